@@ -1,0 +1,172 @@
+"""Which trajectories are out of line in their influence on the two things the cost is made of.
+
+On the noise W: its prediction error under the model fitted without it. On the dynamics: how far
+it pulls the predictions of that model. Each is compared, per state and on a log scale, with the
+median trajectory. The yardstick is chance at that length plus the spread among trajectories, so
+no threshold is in the robot's units. The cost shift itself makes a worse test, since pulls of
+either sign cancel in it.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.arrays import Bools, Floats
+from ..core.fit import fit_one
+from ..core.holdout import Holdout, hold_out
+from ..core.problem import Problem
+from ..errors import DataError, listed
+
+MIN_TRAJECTORIES = 5
+_SUSPECT = 0.7  # Share of the threshold above which one is set aside while the rest are judged.
+_LEAST_SPREAD = 0.15  # Of log errors: differences of this order are never remarkable.
+_MAD_TO_DEVIATION = 1.4826
+_FROZEN_STEPS = 5
+_MOST_RETURNS = 10
+
+
+@dataclass(frozen=True)
+class _Standing:
+    """One measure, per trajectory and state: its ratio to the median and its robust z-score."""
+
+    ratio: Floats
+    z: Floats
+
+
+@dataclass(frozen=True)
+class _Scan:
+    noise: _Standing
+    dynamics: _Standing
+    frozen: Bools
+    deviation: Floats
+
+
+@dataclass(frozen=True)
+class Flags:
+    flagged: Bools
+    deviation: Floats  # The largest robust z-score; NaN when there are too few to compare.
+    reasons: dict[int, str]  # By row.
+
+
+def find_flags(problem: Problem, moments: Floats, threshold: float, names: Sequence[str]) -> Flags:
+    """Flag rows of `moments`. `names` are those of the states and then the inputs."""
+    count = len(moments)
+    if count < MIN_TRAJECTORIES:
+        return Flags(np.zeros(count, dtype=bool), np.full(count, np.nan), {})
+    with np.errstate(all="ignore"):
+        scan = _search(problem, moments, threshold)
+        deviation = scan.deviation
+        flagged = deviation > threshold
+        sizes = problem.layout.squares(moments) / problem.layout.steps(moments)[:, None]
+        sizes = np.sqrt(sizes / np.median(sizes, axis=0))[:, : len(names)]
+    reasons = {int(k): _reason(scan, k, threshold, sizes[k], names) for k in np.flatnonzero(flagged)}
+    return Flags(flagged, deviation, reasons)
+
+
+def _search(problem: Problem, moments: Floats, threshold: float) -> _Scan:
+    """Set suspects aside until the rest agree, then let back all that the rest can explain."""
+    count = len(moments)
+    kept = _fittable(problem, moments)
+    # Bad trajectories hide each other, so they go one at a time, worst first. In a large set
+    # a fiftieth goes at once, which keeps the number of passes bounded.
+    while True:
+        held = hold_out(problem, moments, kept)
+        deviation = _scan(problem, moments, held, kept, threshold, _core_spread).deviation
+        suspects = np.flatnonzero(kept & (deviation > _SUSPECT * threshold))
+        room = min(int(kept.sum()) - count // 2 - 1, max(1, count // 50))
+        if not len(suspects) or room <= 0:
+            break
+        kept[suspects[np.argsort(-deviation[suspects])[:room]]] = False
+    # Real data has long tails. One that thins out gradually widens the spread as it returns and
+    # so is taken back whole; what lies beyond a gap stays out.
+    for _ in range(_MOST_RETURNS):
+        scan = _scan(problem, moments, held, kept, threshold, _tail_spread)
+        returning = ~kept & (scan.deviation <= threshold)
+        if not returning.any():
+            break
+        kept |= returning
+        held = hold_out(problem, moments, kept)
+    return scan
+
+
+def _fittable(problem: Problem, moments: Floats) -> Bools:
+    """All rows, less any so large that no fit which includes them survives rounding."""
+    kept = np.ones(len(moments), dtype=bool)
+    order = np.argsort(-problem.layout.squares(moments).max(axis=1))
+    taken = 0
+    while taken <= len(moments) // 2:
+        kept[order[:taken]] = False
+        try:
+            fit_one(problem, moments[kept].sum(axis=0))
+            return kept
+        except DataError:
+            taken += max(1, taken // 4)
+    return np.ones(len(moments), dtype=bool)
+
+
+def _core_spread(excess: Floats) -> Floats:
+    return np.asarray(_MAD_TO_DEVIATION * np.median(np.abs(excess), axis=0))
+
+
+def _tail_spread(excess: Floats) -> Floats:
+    return np.asarray(np.sqrt(2 * np.mean(np.maximum(excess, 0) ** 2, axis=0)))
+
+
+def _scan(
+    problem: Problem,
+    moments: Floats,
+    held: Holdout,
+    kept: Bools,
+    threshold: float,
+    spread: Callable[[Floats], Floats],
+) -> _Scan:
+    layout = problem.layout
+    steps = layout.steps(moments)
+    motion = layout.squares(moments)[:, layout.change] / steps[:, None]
+    rounding = 1e-12 * motion[kept].mean(axis=0) + 1e-300
+
+    def standing(values: Floats, freedom: Floats) -> _Standing:
+        logs = np.log(np.fmax(np.minimum(values, 1e300), rounding))
+        excess = logs - np.median(logs[kept], axis=0)
+        chance = _log_chi_square_variance(freedom, threshold)
+        between = np.maximum(spread(excess[kept]) ** 2 - np.median(chance[kept]), _LEAST_SPREAD**2)
+        doubt = 1 + 8 / kept.sum()  # A median and a spread of few trajectories are uncertain too.
+        return _Standing(np.exp(excess), excess / np.sqrt(doubt * (between + chance[:, None])))
+
+    noise = standing(held.noise, steps)
+    dynamics = standing(held.pull, np.minimum(steps, problem.regressors) / 2)
+    # A stuck sensor is too quiet to stand out by its error. Unlike a parked robot's, it stays
+    # put while other signals move and the model expects it to.
+    still = (motion == 0) & (steps >= _FROZEN_STEPS)[:, None]
+    frozen = still & (still.mean(axis=0) <= 0.2) & (noise.ratio > 0.05)
+    frozen &= (motion > 0).any(axis=1)[:, None]
+    worst = np.maximum(noise.z, dynamics.z).max(axis=1)
+    deviation = np.where(frozen.any(axis=1), np.maximum(worst, 2 * threshold), worst)
+    return _Scan(noise, dynamics, frozen, deviation)
+
+
+def _log_chi_square_variance(freedom: Floats, z: float) -> Floats:
+    """Variance of the normal law that meets log chi-square at `z` deviations (Wilson-Hilferty)."""
+    variance = 2 / (9 * freedom)
+    return (3 * np.log1p(z * np.sqrt(variance) / (1 - variance)) / z) ** 2
+
+
+def _reason(scan: _Scan, k: int, threshold: float, sizes: Floats, names: Sequence[str]) -> str:
+    parts = []
+    if scan.frozen[k].any():
+        stuck = listed((names[i] for i in np.flatnonzero(scan.frozen[k])), 3)
+        parts.append((np.inf, f"through the dynamics: {stuck} never changes, as if frozen"))
+    for standing, words in (
+        (scan.noise, "through the noise: prediction errors in {} are up to {:.3g} times the usual"),
+        (scan.dynamics, "through the dynamics: it pulls the model of {} up to {:.3g} times as hard"
+         " as usual"),
+    ):  # fmt: skip
+        z = standing.z[k]
+        if z.max() > _SUSPECT * threshold:
+            worst = [i for i in np.argsort(-z) if z[i] > _SUSPECT * max(threshold, z.max())]
+            factor = np.sqrt(standing.ratio[k, worst].max())
+            parts.append((z.max(), words.format(listed((names[i] for i in worst), 3), factor)))
+    if large := [names[i] for i in np.argsort(-sizes) if 3 < sizes[i] < np.inf]:
+        parts.append((-np.inf, f"unusually large: {listed(large, 4)}"))
+    return "; ".join(words for _, words in sorted(parts, reverse=True))

@@ -1,0 +1,1 @@
+"""The mathematics: numpy and scipy only, no I/O and no clocks."""

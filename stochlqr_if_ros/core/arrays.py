@@ -1,0 +1,41 @@
+"""Array types, and small operations on one matrix or a stack of them."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import lapack
+
+Floats: TypeAlias = NDArray[np.floating[Any]]
+Ints: TypeAlias = NDArray[np.integer[Any]]
+Bools: TypeAlias = NDArray[np.bool_]
+
+
+def transposed(matrices: Floats) -> Floats:
+    # Contiguous, since numpy multiplies stacks of strided matrices several times more slowly.
+    return np.ascontiguousarray(matrices.swapaxes(-1, -2))
+
+
+def symmetric(matrices: Floats) -> Floats:
+    return 0.5 * (matrices + matrices.swapaxes(-1, -2))
+
+
+def diagonal(matrices: Floats) -> Floats:
+    return matrices.diagonal(axis1=-2, axis2=-1)
+
+
+def inner(left: Floats, right: Floats) -> Floats:
+    """tr(left' right) for each pair."""
+    product: Floats = np.einsum("...ij,...ij->...", left, right)
+    return product
+
+
+def solve(matrices: Floats, right: Floats) -> Floats:
+    """Solve each system. A singular one gives NaN and leaves the others alone."""
+    if matrices.ndim == 2:
+        _, _, solution, failed = lapack.dgesv(matrices, right)
+        return np.full(right.shape, np.nan) if failed else solution
+    try:
+        return np.linalg.solve(matrices, right)
+    except np.linalg.LinAlgError:
+        return np.stack([solve(a, b) for a, b in zip(matrices, right, strict=True)])

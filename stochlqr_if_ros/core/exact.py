@@ -1,0 +1,44 @@
+"""Exact leave-one-trajectory-out: tr(P_k W_k) - tr(P W), with every refit made from moments."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .arrays import Floats, inner, transposed
+from .fit import Fit, fit_many
+from .influence import Design
+from .riccati import Regulator, is_stable, regulate_many, stationary_covariance
+
+
+def refits(design: Design, moments: Floats) -> Iterator[tuple[slice, Fit, Regulator]]:
+    """The model and the regulator without each row of `moments`, a batch at a time."""
+    problem = design.problem
+    for rows, totals in problem.layout.without_each(moments):
+        fit = fit_many(problem, totals)
+        yield rows, fit, regulate_many(fit.A, fit.B, problem.Q, problem.R)
+
+
+def exact_scores(design: Design, moments: Floats, regret: bool) -> tuple[Floats, Floats | None]:
+    """The cost shifts, NaN where no stabilisable model is left, and the regrets if asked for."""
+    shifts = np.empty(len(moments))
+    regrets = np.empty(len(moments)) if regret else None
+    for rows, fit, regulator in refits(design, moments):
+        shifts[rows] = inner(regulator.P, fit.W) - design.cost
+        if regrets is not None:
+            regrets[rows] = regret_of(design.K, fit, regulator)
+    return shifts, regrets
+
+
+def regret_of(gain: Floats, fit: Fit, best: Regulator) -> Floats:
+    """How much more `gain` costs than the best gain, on each model. Infinite if it is unstable.
+
+    This is tr(dK' (R + B'PB) dK X), X being the state's covariance under `gain`: the difference
+    of the two costs, without subtracting them.
+    """
+    closed = fit.A - fit.B @ gain
+    stable = is_stable(closed)
+    spread = stationary_covariance(np.where(stable[..., None, None], closed, 0.0), fit.W)
+    error = gain - best.K
+    curvature = fit.problem.R + transposed(fit.B) @ best.P @ fit.B
+    regret = inner(curvature @ error, error @ spread)
+    return np.where(stable | np.isnan(regret), regret, np.inf)

@@ -1,0 +1,41 @@
+"""Each trajectory against the model fitted without it. No Riccati equation is involved, so these
+figures exist even when bad data leaves nothing to stabilise."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .arrays import Bools, Floats, diagonal, inner, solve, transposed
+from .fit import fit_many
+from .problem import Problem
+
+
+@dataclass(frozen=True)
+class Holdout:
+    """A row per trajectory and a column per state, unless noted."""
+
+    error: Floats  # Mean squared error of predicting its steps.
+    noise: Floats  # The same, less what the uncertainty of the others' model explains.
+    pull: Floats  # Squared error that adding it causes in the others' predictions, per leverage.
+    leverage: Floats  # One per trajectory: how many regressors' worth of the fit it decides.
+
+
+def hold_out(problem: Problem, moments: Floats, kept: Bools) -> Holdout:
+    """Compare every row of `moments` with the `kept` rows other than itself."""
+    layout, d = problem.layout, problem.regressors
+    error, pull = np.empty((2, len(moments), problem.nx))
+    leverage, inflation = np.empty((2, len(moments)))
+    for rows, totals in layout.without_each(moments if kept.all() else moments * kept[:, None]):
+        others = fit_many(problem, totals)
+        own, steps = layout.unpack(moments[rows]), layout.steps(moments[rows])
+        cross = others.residual_map @ own
+        error[rows] = (cross * others.residual_map).sum(axis=-1) / steps[:, None]
+        rest, mine = others.gram * others.steps[:, None, None], own[:, :d, :d]
+        scale = diagonal(rest + mine)[..., None] ** -0.5
+        rest, mine = rest * scale * transposed(scale), mine * scale * transposed(scale)
+        solved = solve(rest + mine, np.concatenate([mine, scale * transposed(cross[..., :d])], -1))
+        share, shift = solved[..., :d], solved[..., d:]
+        leverage[rows] = diagonal(share).sum(axis=-1)
+        pull[rows] = (shift * (rest @ shift)).sum(axis=-2)
+        inflation[rows] = 1 + inner(solve(rest, mine), np.eye(d)) / steps
+    return Holdout(error, error / inflation[:, None], pull / (leverage[:, None] + 1e-300), leverage)

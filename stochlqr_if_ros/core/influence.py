@@ -1,0 +1,90 @@
+"""First-order influence, the paper's Algorithm 1.
+
+    IF^m_k     = H^-1 g_k,   g_k = -(1/M) sum over trajectory k of e z'
+    IF^fixed_k = zeta' IF^m_k
+    IF^stoch_k = (zeta - h)' IF^m_k + T_k / (M - T_k) tr(P (W - Wbar_k))
+
+The paper prints +h, although it shows that the gradient is -h; see docs/method.md.
+Each term is linear in a trajectory's moments, so all are scored by one matrix product.
+"""
+
+import numpy as np
+
+from ..errors import NotStabilizableError
+from .arrays import Floats, inner
+from .fit import cholesky_solve, conjugate_gradient_solve, fit_one
+from .problem import Problem
+from .riccati import regulate, stationary_covariance
+
+
+class Design:
+    """The model fitted to some steps, its regulator, and the gradients of its cost tr(P W)."""
+
+    def __init__(self, problem: Problem, total: Floats) -> None:
+        self.problem = problem
+        self.fit, self.factor = fit_one(problem, total)
+        regulator = regulate(self.fit.A, self.fit.B, problem.Q, problem.R)
+        self.P, self.K, self.residual = regulator.P, regulator.K, float(regulator.residual)
+        self.cost = float(inner(self.P, self.fit.W))
+        if not np.isfinite(self.cost):
+            radius = np.abs(np.linalg.eigvals(np.nan_to_num(self.fit.A))).max()
+            raise NotStabilizableError(
+                f"the fitted model (spectral radius {radius:.6g}) cannot be stabilised: the inputs "
+                "do not reach an unstable mode, or Q ignores one on the unit circle; record data "
+                "in which every input varies, and give every state some weight"
+            )
+        self.closed_loop = self.fit.A - self.fit.B @ self.K
+
+    def riccati_gradient(self, covariance: Floats) -> Floats:
+        """zeta, the gradient in Theta of tr(P covariance), from one adjoint Lyapunov equation."""
+        nx, nu = self.problem.nx, self.problem.nu
+        adjoint = stationary_covariance(self.closed_loop, covariance)
+        gradient = np.zeros_like(self.fit.theta)
+        gradient[:, :nx] = 2 * self.P @ self.closed_loop @ adjoint
+        gradient[:, nx : nx + nu] = -gradient[:, :nx] @ self.K.T
+        return gradient
+
+    def residual_gradient(self) -> Floats:
+        """-h, the gradient of tr(P W(Theta)). At the ridge optimum h = 2 lambda P Theta."""
+        return -2 * self.P @ self.fit.theta @ self.problem.penalty
+
+    def shared_solve(self, gradient: Floats) -> Floats:
+        """H^-1 gradient."""
+        if self.problem.solver == "cg":
+            return conjugate_gradient_solve(self.fit.gram, gradient)
+        return cholesky_solve(self.factor, gradient.T).T
+
+    def along(self, gradient: Floats) -> Floats:
+        """The vector f with f . moments_k = gradient' IF^m_k."""
+        layout = self.problem.layout
+        weights = np.zeros((layout.width, layout.width))
+        weights[:, : self.problem.regressors] = self.fit.residual_map.T @ self.shared_solve(gradient)
+        return layout.functional(weights) / -self.fit.steps
+
+    def channels(self, moments: Floats) -> tuple[Floats, Floats, Floats]:
+        """The dynamics, residual and direct-removal terms of IF^stoch for each trajectory."""
+        layout, E = self.problem.layout, self.fit.residual_map
+        excess_cost = E.T @ self.P @ E  # Against S_k this gives T_k tr(P Wbar_k) ...
+        excess_cost[layout.one, layout.one] -= self.cost  # ... less T_k tr(P W).
+        count = np.zeros_like(excess_cost)
+        count[layout.one, layout.one] = 1.0
+        functionals = np.stack(
+            [
+                self.along(self.riccati_gradient(self.fit.W)),
+                self.along(self.residual_gradient()),
+                layout.functional(excess_cost),
+                layout.functional(count),
+            ],
+            axis=1,
+        )
+        dynamics, residual, excess, steps = (moments @ functionals).T
+        return dynamics, residual, excess / (steps - self.fit.steps)
+
+    def model_shifts(self, moments: Floats) -> Floats:
+        """IF^m for each trajectory, in the shape of Theta."""
+        layout, d = self.problem.layout, self.problem.regressors
+        shifts = np.empty((len(moments), self.problem.nx, d))
+        for rows in layout.batches(len(moments)):
+            g = self.fit.residual_map @ layout.unpack(moments[rows])[..., :d] / -self.fit.steps
+            shifts[rows] = cholesky_solve(self.factor, g.reshape(-1, d).T).T.reshape(g.shape)
+        return shifts

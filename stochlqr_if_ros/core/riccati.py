@@ -1,0 +1,113 @@
+"""The discrete Riccati equation P = Q + A'PA - A'PB K, K = (R + B'PB)^-1 B'PA, with u = -K x.
+
+Fast iterations propose a solution, and SciPy takes over where they fail. Whichever gave it, a
+solution counts only if its residual is small and its closed loop is stable.
+"""
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.linalg
+
+from .arrays import Bools, Floats, diagonal, inner, solve, symmetric, transposed
+
+RESIDUAL_LIMIT = 1e-7
+_RESIDUAL_GOAL = 1e-12  # A fast solution that is worse than this gets a second opinion.
+_DOUBLINGS = 36  # Reaches closed-loop poles within about 1e-9 of the unit circle.
+_TINY = 1e-300
+
+
+@dataclass(frozen=True)
+class Regulator:
+    """The LQR solution for one model or a stack; P and K are NaN where there is none."""
+
+    P: Floats
+    K: Floats
+    residual: Floats  # Relative to the largest entry of P; infinite where there is none.
+
+
+def regulate(A: Floats, B: Floats, Q: Floats, R: Floats) -> Regulator:
+    """Solve for one model."""
+    best = _checked(A, B, Q, R, _doubling(A, B, Q, R))
+    return best if best.residual <= _RESIDUAL_GOAL else _second_opinion(A, B, Q, R, best)
+
+
+def regulate_many(A: Floats, B: Floats, Q: Floats, R: Floats) -> Regulator:
+    """Solve for a stack of models."""
+    A, B = np.ascontiguousarray(A), np.ascontiguousarray(B)
+    found = _checked(A, B, Q, R, _doubling(A, B, Q, R))
+    for k in np.flatnonzero(found.residual > _RESIDUAL_GOAL):
+        first = Regulator(found.P[k], found.K[k], found.residual[k])
+        best = _second_opinion(A[k], B[k], Q, R, first)
+        found.P[k], found.K[k], found.residual[k] = best.P, best.K, best.residual
+    return found
+
+
+def _doubling(A: Floats, B: Floats, Q: Floats, R: Floats) -> Floats:
+    """Structured doubling: each pass doubles the horizon of the finite-horizon problem."""
+    nx = len(Q)
+    identity = np.eye(nx)
+    G = B @ solve(R, np.eye(len(R))) @ transposed(B)
+    P = Q + np.zeros_like(A)
+    for _ in range(_DOUBLINGS):
+        both = solve(identity + G @ P, np.concatenate((A, G), axis=-1))
+        At = transposed(A)
+        P = P + At @ P @ both[..., :nx]
+        moved = A @ both
+        A, G = moved[..., :nx], G + moved[..., nx:] @ At
+        if not (np.abs(A) > 1e-9).any():  # What remains is of the order of A squared.
+            break
+    return symmetric(P)
+
+
+def _second_opinion(A: Floats, B: Floats, Q: Floats, R: Floats, first: Regulator) -> Regulator:
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # The residual judges an ill-conditioned solve.
+            second = _checked(A, B, Q, R, scipy.linalg.solve_discrete_are(A, B, Q, R))
+    except (np.linalg.LinAlgError, ValueError):
+        return first
+    return second if second.residual < first.residual else first
+
+
+def gain_and_defect(
+    A: Floats, B: Floats, Q: Floats, R: Floats, P: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """K, the closed loop, and the equation's right side less its left."""
+    BtP = transposed(B) @ P
+    K = solve(R + BtP @ B, BtP @ A)
+    closed = A - B @ K
+    # In this form an error in K enters only to second order.
+    return K, closed, Q + transposed(K) @ (R @ K) + transposed(closed) @ P @ closed - P
+
+
+def _checked(A: Floats, B: Floats, Q: Floats, R: Floats, P: Floats) -> Regulator:
+    K, closed, defect = gain_and_defect(A, B, Q, R, P)
+    size = np.abs(diagonal(P)).max(axis=-1)[..., None, None] + _TINY
+    residual = np.sqrt(inner(defect / size, defect / size))
+    good = (residual <= RESIDUAL_LIMIT) & is_stable(closed)
+    keep = np.where(good, 1.0, np.nan)[..., None, None]
+    return Regulator(P * keep, K * keep, np.where(good, residual, np.inf))
+
+
+def is_stable(closed: Floats) -> Bools:
+    """Whether the spectral radius is below 1, as proved by a power of the matrix being small."""
+    for _ in range(_DOUBLINGS // 3):
+        for _ in range(3):
+            closed = closed @ closed
+        size = inner(closed, closed)
+        if not (size >= 0.25).any():
+            break
+    return size < 0.25
+
+
+def stationary_covariance(closed: Floats, noise: Floats) -> Floats:
+    """The solution of X - closed X closed' = noise for stable loops, by Smith's doubling."""
+    total = noise
+    for _ in range(_DOUBLINGS + 4):
+        total = total + closed @ total @ transposed(closed)
+        closed = closed @ closed
+        if not (np.abs(closed) > 1e-9).any():
+            break
+    return total
