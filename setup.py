@@ -36,9 +36,7 @@ setup(
     extras_require={
         # A third party's builds of ROS, for laptops and tests. A vehicle has its own.
         "ros": ["ros-rclpy[fastrtps]", *(f"ros-{name}" for name in INTERFACES)],
-        "ros-jazzy": [
-            f"ros-jazzy-{name}" for name in ["rclpy", "rmw-fastrtps-cpp", *INTERFACES]
-        ],
+        "ros-jazzy": [f"ros-jazzy-{name}" for name in ["rclpy", "rmw-fastrtps-cpp", *INTERFACES]],
         "cluster": CLUSTER,
         "test": ["pytest", "hypothesis"],
         "dev": [

@@ -60,7 +60,9 @@ def find_flags(problem: Problem, moments: Floats, threshold: float, names: Seque
         flagged = deviation > threshold
         sizes = problem.layout.squares(moments) / problem.layout.steps(moments)[:, None]
         sizes = np.sqrt(sizes / np.median(sizes, axis=0))[:, : len(names)]
-    reasons = {int(k): _reason(scan, k, threshold, sizes[k], names) for k in np.flatnonzero(flagged)}
+    reasons = {
+        int(k): _reason(scan, k, threshold, sizes[k], names) for k in np.flatnonzero(flagged)
+    }
     return Flags(flagged, deviation, reasons)
 
 

@@ -1,9 +1,11 @@
 """Runs with known faults. Sizes are multiples of the run's own process noise."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
+from ..core.arrays import Floats
 from .plants import Plant, Run
 
 FAULTS = (
@@ -17,25 +19,26 @@ FAULTS = (
 
 
 def faulty_run(plant: Plant, fault: str, rng: np.random.Generator) -> Run:
-    """The log holds what was commanded and measured, which is not what happened."""
-    start, inputs, noise = plant.draw(rng)
-    steps, deviation = len(inputs), noise.std()
+    start, excitation, noise = plant.draw(rng)
+    steps, deviation = len(noise), noise.std()
     sensor, actuator = rng.integers(plant.nx), rng.integers(plant.nu)
-    applied = inputs.copy()
+    gain, error = np.ones(plant.nu), np.zeros((steps + 1, plant.nx))
     if fault == "dead actuator":
-        applied[:, actuator] = 0.0
+        gain[actuator] = 0.0
     elif fault == "reversed actuator":
-        applied[:, actuator] *= -1.0
+        gain[actuator] = -1.0
     elif fault == "gust":
         noise[steps // 2 :, plant.nx // 2] += 3 * deviation * rng.choice([-1, 1])
-    states = plant.roll_out(start, applied, noise)
-    if fault == "sensor spike":
-        states[rng.integers(1, steps), sensor] += 50 * deviation * rng.choice([-1, 1])
+    elif fault == "sensor spike":
+        error[rng.integers(1, steps), sensor] = 50 * deviation * rng.choice([-1, 1])
     elif fault == "sensor noise":
-        states += rng.normal(0, 3 * deviation, states.shape)
-    elif fault == "frozen sensor":
-        states[:, sensor] = states[0, sensor]
-    return Run(states, inputs, fault)
+        error = rng.normal(0, 3 * deviation, error.shape)
+    frozen = (np.arange(plant.nx) == sensor) & (fault == "frozen sensor")
+
+    def sense(t: int, state: Floats) -> Floats:
+        return np.where(frozen, start, state + error[t])
+
+    return replace(plant.roll_out(start, excitation, noise, sense, gain), fault=fault)
 
 
 def dataset_with_faults(plant: Plant, count: int, faults: Sequence[str], seed: int) -> list[Run]:

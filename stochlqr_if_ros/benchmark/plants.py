@@ -32,6 +32,7 @@ class Plant:
     noise_variance: tuple[float, float]  # Drawn uniformly, once per run.
     initial_deviation: float
     nu: int = 2
+    feedback: Floats | None = None  # A gain that flies the runs; the random inputs are then dither.
 
     def draw(self, rng: np.random.Generator) -> tuple[Floats, Floats, Floats]:
         """An initial state, the inputs and the process noise of one run."""
@@ -43,15 +44,24 @@ class Plant:
             rng.normal(0, deviation, (steps, self.nx)),
         )
 
-    def roll_out(self, start: Floats, inputs: Floats, noise: Floats) -> Floats:
-        states = [start]
-        for u, w in zip(inputs, noise, strict=True):
-            states.append(self.step(states[-1], u) + w)
-        return np.array(states)
+    def roll_out(
+        self,
+        start: Floats,
+        excitation: Floats,
+        noise: Floats,
+        sense: Callable[[int, Floats], Floats] = lambda _, state: state,
+        actuator_gain: Floats | float = 1.0,
+    ) -> Run:
+        """The run as it is logged: what was measured and commanded, whatever really happened."""
+        state, states, inputs = start, [sense(0, start)], []
+        for t, (u, w) in enumerate(zip(excitation, noise, strict=True), 1):
+            inputs.append(u if self.feedback is None else u - self.feedback @ states[-1])
+            state = self.step(state, actuator_gain * inputs[-1]) + w
+            states.append(sense(t, state))
+        return Run(np.array(states), np.array(inputs))
 
     def run(self, rng: np.random.Generator) -> Run:
-        start, inputs, noise = self.draw(rng)
-        return Run(self.roll_out(start, inputs, noise), inputs)
+        return self.roll_out(*self.draw(rng))
 
     def dataset(self, seed: int) -> list[Run]:
         rng = np.random.default_rng(seed)

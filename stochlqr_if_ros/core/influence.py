@@ -58,7 +58,9 @@ class Design:
         """The vector f with f . moments_k = gradient' IF^m_k."""
         layout = self.problem.layout
         weights = np.zeros((layout.width, layout.width))
-        weights[:, : self.problem.regressors] = self.fit.residual_map.T @ self.shared_solve(gradient)
+        weights[:, : self.problem.regressors] = self.fit.residual_map.T @ self.shared_solve(
+            gradient
+        )
         return layout.functional(weights) / -self.fit.steps
 
     def channels(self, moments: Floats) -> tuple[Floats, Floats, Floats]:

@@ -1,0 +1,1 @@
+"""From messages to trajectories. Knows neither rclpy nor rosbags."""

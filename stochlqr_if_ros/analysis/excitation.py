@@ -1,0 +1,113 @@
+"""Whether the data can tell what the inputs do, judged from the moments of all its steps."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.arrays import Bools, Floats
+from ..errors import listed
+from ..settings import Settings
+
+_ROUNDING = 1e-13  # A variance below this share of the mean square is rounding error.
+_NO_EXCITATION = 1e-4  # Share of an input's variance that nothing else explains.
+_LITTLE_EXCITATION = 1e-3
+_NOTABLE_SHRINK = 0.1
+_DECISIVE_SHRINK = 0.9
+_STEPS_PER_REGRESSOR = 10
+_FAR = 3.0  # Deviations from the offset.
+
+
+@dataclass(frozen=True)
+class Doubt:
+    text: str
+    rules_out_gain: bool = False
+
+
+class Spread:
+    """The mean and covariance of [x; u], in the model's units."""
+
+    def __init__(self, settings: Settings, total: Floats) -> None:
+        layout = settings.problem.layout
+        self.steps = float(layout.steps(total))
+        means = layout.unpack(total / self.steps)
+        self.squares = means[: layout.one, : layout.one]
+        self.mean = means[layout.one, : layout.one]
+        self.covariance = self.squares - np.outer(self.mean, self.mean)
+        self.varies: Bools = self.covariance.diagonal() > _ROUNDING * self.squares.diagonal()
+        self.deviation = np.sqrt(np.where(self.varies, self.covariance.diagonal(), 0.0))
+
+    def unexplained(self, signal: int, by: Bools) -> float:
+        """The share of a signal's variance that a linear function of others leaves."""
+        others = np.flatnonzero(by & self.varies & (np.arange(len(by)) != signal))
+        if not len(others):
+            return 1.0
+        size = np.where(self.varies, self.deviation, 1.0)
+        correlation = self.covariance / np.outer(size, size)
+        link = correlation[others, signal]
+        weights = np.linalg.lstsq(correlation[np.ix_(others, others)], link, rcond=1e-12)[0]
+        return float(1 - link @ weights)
+
+
+def excitation_doubts(settings: Settings, total: Floats) -> list[Doubt]:
+    spread, regressors = Spread(settings, total), settings.problem.regressors
+    doubts = []
+    if spread.steps < _STEPS_PER_REGRESSOR * regressors:
+        text = (
+            f"too few steps: {spread.steps:.0f} for {regressors} parameters per state; record at "
+            f"least {_STEPS_PER_REGRESSOR * regressors}"
+        )
+        doubts.append(Doubt(text, spread.steps <= regressors + 1))
+        if doubts[0].rules_out_gain:
+            return doubts
+    return [*_dependence(settings, spread), *doubts, *_ridge(settings, spread), *_offset(settings, spread)]
+
+
+def _dependence(settings: Settings, spread: Spread) -> Iterator[Doubt]:
+    names, nx = np.array(settings.names), len(settings.states)
+    is_state = np.arange(len(names)) < nx
+    if len(still := names[~spread.varies & ~is_state]):
+        text = f"the input {listed(still)} never varies, so its effect is unknown"
+        yield Doubt(f"{text}; excite it, or take it out of input.signals", True)
+    if len(still := names[~spread.varies & is_state]):
+        yield Doubt(f"the state {listed(still)} never varies; take it out of state.signals")
+    inputs = np.flatnonzero(spread.varies & ~is_state).tolist()
+    for by, what in ((is_state, "the state"), (is_state | True, "the state and the other inputs")):
+        shares = {k: spread.unexplained(k, by) for k in inputs}
+        if tied := [k for k in inputs if shares[k] < _LITTLE_EXCITATION]:
+            text = (
+                f"the input {listed(names[tied])} is a fixed function of {what} (closed-loop data "
+                "with no excitation), so their effects cannot be told apart; add dither to it"
+            )
+            yield Doubt(text, min(shares.values()) < _NO_EXCITATION)
+            inputs = [k for k in inputs if k not in tied]
+
+
+def _ridge(settings: Settings, spread: Spread) -> Iterator[Doubt]:
+    used = np.flatnonzero(spread.varies)
+    if not len(used):
+        return
+    gram = (spread.covariance if settings.constant else spread.squares)[np.ix_(used, used)]
+    sizes, directions = np.linalg.eigh(gram)
+    shrink = settings.ridge / (settings.ridge + np.maximum(sizes, 0))
+    if shrink[0] > _NOTABLE_SHRINK:
+        per_signal = directions**2 @ shrink
+        worst = [used[k] for k in np.argsort(-per_signal) if per_signal[k] > 0.25 * per_signal.max()]
+        verb = "outweighs" if shrink[0] >= 0.5 else "rivals"
+        text = (
+            f"the ridge ({settings.ridge:g}) {verb} the data in the direction of "
+            f"{listed((settings.names[k] for k in worst), 4)}, and shrinks the model there by "
+            f"{shrink[0]:.0%}; lower the ridge, set scales, or excite those signals"
+        )
+        yield Doubt(text, bool((per_signal[used >= len(settings.states)] > _DECISIVE_SHRINK).any()))
+
+
+def _offset(settings: Settings, spread: Spread) -> Iterator[Doubt]:
+    far = np.flatnonzero(spread.varies & (np.abs(spread.mean) > _FAR * spread.deviation))
+    if len(far) and not settings.constant:
+        means = spread.mean * settings.scale + settings.offset
+        places = listed((f"{settings.names[k]} (mean {means[k]:.6g})" for k in far), 4)
+        yield Doubt(
+            f"the operating point is far from the offsets in {places}; set state.offset and "
+            "input.offset to it, or set constant: true"
+        )

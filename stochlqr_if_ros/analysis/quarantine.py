@@ -1,0 +1,87 @@
+"""Which trajectories are flagged, allowing for changes of plant, and which the fit leaves out."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+import numpy as np
+
+from ..core.arrays import Bools, Floats
+from ..settings import Settings
+from .change import find_changes
+from .excitation import excitation_doubts
+from .flags import Flags, find_flags
+
+_SUSPICIOUS_RUN = 3  # Of newest trajectories, all flagged.
+_LASTING_RUN = 10
+
+
+@dataclass
+class Screening:
+    flags: Flags
+    quarantined: Bools
+    changes: list[int]  # Rows that start a new regime.
+    warnings: list[str] = field(default_factory=list)
+
+
+def screen(settings: Settings, moments: Floats, ids: Sequence[int]) -> Screening:
+    changes = find_changes(settings.problem, moments)
+    flags = _flags_by_regime(settings, moments, changes)
+    run = int(np.argmin(np.append(flags.flagged[::-1], False)))
+    if run >= _LASTING_RUN:  # As when only the noise has changed.
+        changes = sorted({*changes, len(moments) - run})
+        flags, run = _flags_by_regime(settings, moments, changes), 0
+    screening = Screening(flags, np.zeros(len(moments), dtype=bool), changes)
+    for row in changes:
+        screening.warnings.append(
+            f"the plant has changed at trajectory {ids[row]}: those from there on agree with each "
+            "other but not with those before, so they are not flagged, and the gain is a blend of "
+            f"both; to follow the new plant set window (now {len(ids) - row}), or reset"
+        )
+    if run >= _SUSPICIOUS_RUN:
+        screening.warnings.append(
+            f"the newest {run} trajectories are all flagged, so the plant may have changed; check "
+            "the robot. They will be accepted if more like them follow"
+        )
+    if settings.quarantine and flags.flagged.any():
+        _quarantine(settings, moments, screening)
+    return screening
+
+
+def _flags_by_regime(settings: Settings, moments: Floats, changes: list[int]) -> Flags:
+    bounds = list(pairwise([0, *changes, len(moments)]))
+    parts = [
+        find_flags(settings.problem, moments[first:last], settings.flag_threshold, settings.names)
+        for first, last in bounds
+    ]
+    reasons = {
+        first + row: reason
+        for (first, _), part in zip(bounds, parts, strict=True)
+        for row, reason in part.reasons.items()
+    }
+    flagged = np.concatenate([part.flagged for part in parts])
+    return Flags(flagged, np.concatenate([part.deviation for part in parts]), reasons)
+
+
+def _quarantine(settings: Settings, moments: Floats, screening: Screening) -> None:
+    flags = screening.flags
+    rows = np.flatnonzero(flags.flagged)
+    room = int(settings.quarantine_share * len(moments) + 1e-9)
+    if len(rows) > room:
+        screening.warnings.append(
+            f"{len(rows)} trajectories are flagged but quarantine_share lets only the worst {room} "
+            "be left out; look for a common cause, or raise it"
+        )
+    chosen = np.zeros(len(moments), dtype=bool)
+    chosen[rows[np.argsort(-flags.deviation[rows])[:room]]] = True
+    without, with_all = (
+        any(doubt.rules_out_gain for doubt in excitation_doubts(settings, part.sum(axis=0)))
+        for part in (moments[~chosen], moments)
+    )
+    if without and not with_all:
+        screening.warnings.append(
+            "nothing is quarantined, since the flagged trajectories hold the only excitation; "
+            "record more data in which the inputs vary"
+        )
+    else:
+        screening.quarantined = chosen

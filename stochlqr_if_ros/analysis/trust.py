@@ -1,0 +1,84 @@
+"""Signs, in the trajectories themselves, that the model should not be trusted."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ..core.arrays import Floats
+from ..core.holdout import hold_out
+from ..errors import listed
+from ..settings import Settings
+from ..trajectory import Trajectory
+
+_UNEVEN = 0.1
+_NO_BETTER = 0.98  # Of the error that "nothing changes" makes.
+_WORSE = 1.5
+_LEAP = 50.0  # Times the usual change in a step.
+_TURNS = {"radians": 2 * np.pi, "degrees": 360.0}
+
+
+def mean_period(trajectories: Sequence[Trajectory]) -> float:
+    return sum(t.end - t.start for t in trajectories) / sum(t.steps for t in trajectories) / 1e9
+
+
+def data_doubts(settings: Settings, trajectories: Sequence[Trajectory], moments: Floats) -> list[str]:
+    with np.errstate(all="ignore"):
+        return [
+            *_uneven_sampling(settings, trajectories),
+            *_leaps(settings, trajectories, moments),
+            *_poor_prediction(settings, moments),
+        ]
+
+
+def _uneven_sampling(settings: Settings, trajectories: Sequence[Trajectory]) -> Iterator[str]:
+    if settings.period:
+        return
+    period = mean_period(trajectories)
+    squares = sum((1 + t.unevenness**2) * (t.end - t.start) ** 2 / t.steps for t in trajectories)
+    variance = squares / sum(t.steps for t in trajectories) / (period * 1e9) ** 2 - 1
+    if variance > _UNEVEN**2:
+        yield (
+            f"uneven sampling: the steps of {settings.states[0]} vary by {variance**0.5:.0%} "
+            f"around {period:.3g} s, but the model has one step length; set period"
+        )
+
+
+def _leaps(settings: Settings, trajectories: Sequence[Trajectory], moments: Floats) -> Iterator[str]:
+    layout = settings.problem.layout
+    largest = np.array([t.largest_change for t in trajectories])
+    motion, steps = layout.squares(moments)[:, layout.change], layout.steps(moments).sum()
+    # A spike is two leaps, there and back.
+    usual = np.sqrt(np.maximum(motion - 2 * largest**2, 0).sum(axis=0) / steps)
+    for k, name in enumerate(settings.states):
+        scale, worst = abs(settings.scale[k]), int(largest[:, k].argmax())
+        overall = np.sqrt(motion[:, k].sum() / steps)
+        for unit, turn in _TURNS.items():
+            turns = largest[:, k] * scale / turn
+            apart = not ((turns > 0.5) & (turns < 0.8)).any() and largest[worst, k] > 3 * overall
+            if 0.8 <= turns[worst] <= 1.02 and apart:
+                yield f"{name} leaps by a whole turn, as an angle that wraps; list it in unwrap.{unit}"
+                break
+        else:
+            if largest[worst, k] > _LEAP * usual[k] > 0:
+                yield (
+                    f"{name} leaps by {largest[worst, k] * scale:.4g} in one step of trajectory "
+                    f"{trajectories[worst].id}, against a usual {usual[k] * scale:.2g}; if that is "
+                    "a wild sample or a reset, set quarantine or split.episode"
+                )
+
+
+def _poor_prediction(settings: Settings, moments: Floats) -> Iterator[str]:
+    if len(moments) < 2:
+        return
+    layout = settings.problem.layout
+    errors = hold_out(settings.problem, moments, np.ones(len(moments), dtype=bool)).error
+    motion = layout.squares(moments)[:, layout.change].sum(axis=0)
+    ratios = np.where(motion > 0, layout.steps(moments) @ errors / motion, np.nan)
+    if np.isnan(ratios).all():
+        return
+    limit = _NO_BETTER if np.nanmean(np.log(ratios.clip(1e-12))) >= np.log(_NO_BETTER) else _WORSE
+    if poor := [name for name, ratio in zip(settings.states, ratios, strict=True) if ratio >= limit]:
+        yield (
+            f'on held-out trajectories the model predicts {listed(poor)} no better than "nothing '
+            'changes"; check the signals, input.delay and the ridge, or raise period'
+        )

@@ -1,0 +1,45 @@
+"""Write a commented config for the node and the replayer, proposed from the logs."""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from ..errors import Error
+from . import common
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("logs", nargs="+", metavar="LOG", help="a log, or a folder of logs")
+    for side in ("state", "input"):
+        parser.add_argument(
+            f"--{side}",
+            nargs="+",
+            action="extend",
+            default=[],
+            metavar="SIGNAL",
+            help=f"the {side} signals, if the robot is not recognised",
+        )
+    common.add_overrides(parser)
+    parser.add_argument("-o", "--output", default="-", metavar="FILE", help="default: print it")
+    parser.add_argument("--force", action="store_true", help="replace FILE if it exists")
+
+
+def run(options: Namespace) -> int:
+    from ..config import load_values
+    from ..logs.discover import find_logs
+    from ..offline.config_text import config_text
+    from ..offline.propose import propose
+
+    logs = find_logs(options.logs)
+    common.check_outputs([options.output], (file for log in logs for file in log.files))
+    if options.output != "-" and Path(options.output).expanduser().exists() and not options.force:
+        raise Error(f"{options.output} exists already; add --force to replace it")
+    given = load_values(None, options.set)
+    for key, words in (("state.signals", options.state), ("input.signals", options.input)):
+        if words:
+            given[key] = [signal for word in words for signal in word.split(",")]
+    proposal = propose(logs, given)
+    common.write_output(options.output, config_text(proposal.settings, proposal.reasons))
+    common.tell("warning", proposal.warnings)
+    if options.output != "-":
+        print(f"Next: stochlqr_if replay {' '.join(options.logs)} --config {options.output}")
+    return common.status_after(proposal.failures)

@@ -1,0 +1,25 @@
+"""List a log's topics, their rates, the state of their clocks and the signals that vary."""
+
+from argparse import ArgumentParser, Namespace
+
+from ..errors import Error, printable
+from . import common
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("logs", nargs="+", metavar="LOG", help="a log, or a folder of logs")
+    common.add_overrides(parser)
+
+
+def run(options: Namespace) -> int:
+    from ..config import load_settings
+    from ..logs.discover import find_logs
+    from ..offline.describe import describe
+
+    settings, failures = load_settings(None, options.set), {}
+    for log in find_logs(options.logs):
+        try:
+            print(f"{printable(log.name)}: {describe(log, settings)}\n")
+        except (Error, OSError, UnicodeError) as error:
+            failures[log.name] = str(error)
+    return common.status_after(failures)

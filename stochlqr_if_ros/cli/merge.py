@@ -1,0 +1,31 @@
+"""Join vehicles' stores into one, counting each trajectory once."""
+
+from argparse import ArgumentParser, Namespace
+from dataclasses import replace
+
+from ..errors import Error
+from . import common
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("stores", nargs="+", metavar="STORE", help="a store, or a folder of them")
+    parser.add_argument(
+        "-o", "--output", required=True, metavar="FILE", help="a new store, or one to add to"
+    )
+    parser.set_defaults(config=None, set=[])
+
+
+def run(options: Namespace) -> int:
+    from ..logs.discover import Kind, find_logs
+    from ..offline.corpus import gather
+
+    logs = find_logs(options.stores)
+    if others := [log.name for log in logs if log.kind in (Kind.BAG, Kind.TABLE)]:
+        raise Error(f"{others[0]} is not a store; `stochlqr_if replay --store` adds other logs")
+    corpus = gather(logs, replace(common.settings_for(options, logs), store=options.output))
+    common.tell("warning", corpus.warnings)
+    print(
+        f"{options.output} holds {len(corpus.trajectories)} trajectories: {corpus.added} added, "
+        f"{corpus.dropped['duplicate trajectory']} duplicates left out"
+    )
+    return common.status_after(corpus.failures)

@@ -1,0 +1,75 @@
+"""Writes ROS 2 bags. A bag appears under its name only once it is whole."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from rosbags.rosbag2 import ReaderError, StoragePlugin, Writer
+from rosbags.rosbag2.metadata import parse_qos
+from rosbags.typesys import Stores
+
+from ..errors import LogError
+from .definitions import definitions_for, standard_types, typestore_of
+from .storage import Topic
+
+
+class BagWriter:
+    def __init__(self, writer: Writer) -> None:
+        self._writer, self._types = writer, standard_types(Stores.ROS2_HUMBLE)
+        self._connections: dict[str, Any] = {}
+        self.folder = Path(writer.path)
+
+    def message(self, type_name: str, *fields: Any) -> Any:
+        """A standard message, from its fields in order."""
+        return self._types.types[type_name](*fields)
+
+    def header(self, stamp: int) -> Any:
+        time = self.message("builtin_interfaces/msg/Time", *divmod(stamp, 10**9))
+        return self.message("std_msgs/msg/Header", time, "")
+
+    def write(self, topic: str, received: int, message: Any) -> None:
+        kind = message.__msgtype__
+        if topic not in self._connections:
+            self._connections[topic] = self._writer.add_connection(
+                topic, kind, typestore=self._types
+            )
+        self.write_raw(topic, received, bytes(self._types.serialize_cdr(message, kind)))
+
+    def declare(self, topic: Topic, msg_paths: Sequence[str]) -> None:
+        """Add another bag's topic, with its definition if that can be found."""
+        definition, digest = topic.definition, "RIHS01_" + "0" * 64
+        with suppress(LogError):
+            store = typestore_of(definitions_for(topic, msg_paths))
+            definition = definition or store.generate_msgdef(topic.type, ros_version=2)[0]
+            digest = store.hash_rihs01(topic.type)
+        qos = []
+        with suppress(ReaderError, LookupError, TypeError, ValueError):
+            qos = parse_qos(topic.qos)
+        self._connections[topic.name] = self._writer.add_connection(
+            topic.name,
+            topic.type,
+            msgdef=definition,
+            rihs01=digest,
+            serialization_format=topic.encoding,
+            offered_qos_profiles=qos,
+        )
+
+    def write_raw(self, topic: str, received: int, data: bytes) -> None:
+        self._writer.write(self._connections[topic], received, data)
+
+
+@contextmanager
+def new_bag(path: Path, storage: str = "mcap") -> Iterator[BagWriter]:
+    if path.exists() or path.is_symlink():
+        raise LogError(f"{path} exists already; remove it or choose another name")
+    plugin = StoragePlugin.MCAP if storage == "mcap" else StoragePlugin.SQLITE3
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with TemporaryDirectory(dir=path.parent, prefix=".writing-") as folder:
+            with Writer(Path(folder) / path.name, version=8, storage_plugin=plugin) as writer:
+                yield BagWriter(writer)
+            (Path(folder) / path.name).rename(path)
+    except OSError as error:
+        raise LogError(f"cannot write {path}: {error.strerror}; choose another place") from None

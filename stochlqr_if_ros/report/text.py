@@ -1,0 +1,119 @@
+"""The ranked table for a terminal, and the same rows as CSV."""
+
+import csv
+import io
+import math
+import os
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from ..analysis.assessment import TRUSTED_AGREEMENT, Assessment
+from ..analysis.flags import MIN_TRAJECTORIES
+from ..errors import printable
+from ..stream.tally import DROPS
+from .columns import columns, figure
+from .document import Document
+
+_WIDEST_GAIN = 12
+_FORMULA_STARTS = ("=", "+", "-", "@")
+
+
+def verdict(assessment: Assessment) -> str:
+    count, flagged = len(assessment.ids), int(assessment.flagged.sum())
+    if count < MIN_TRAJECTORIES:
+        return f"Flags need at least {MIN_TRAJECTORIES} trajectories, and there are {count}."
+    if not flagged:
+        return f"None of {count} trajectories is out of line."
+    start = f"{flagged} of {count} trajectories {'is' if flagged == 1 else 'are'} flagged"
+    if assessment.settings.quarantine:
+        return f"{start}; the gain leaves out {assessment.quarantined.sum()}."
+    return f"{start}, and still in the gain; quarantine: true leaves them out."
+
+
+def agreement_sentence(assessment: Assessment) -> str:
+    if not assessment.has_exact:
+        return "Ranked by IF^stoch, a first-order estimate."
+    if math.isnan(agreement := assessment.agreement):
+        return "Ranked by the exact score."
+    advice = "can be trusted" if agreement >= TRUSTED_AGREEMENT else "is a poor guide"
+    return f"Ranked by the exact score. IF^stoch {advice} here (Spearman {agreement:.3f})."
+
+
+def short_names(sources: Iterable[str]) -> dict[str, str]:
+    """Each source without the folders that all of them share."""
+    names = list(dict.fromkeys(sources))
+    shared = os.path.commonprefix(names).rfind("/") + 1
+    return {name: name[shared:] or name for name in names}
+
+
+def ranked_table(assessment: Assessment, document: Document, top: int, group_by: str | None) -> str:
+    return "\n\n".join(_sections(assessment, document, top, group_by)) + "\n"
+
+
+def _sections(
+    assessment: Assessment, document: Document, top: int, group_by: str | None
+) -> Iterator[str]:
+    entries = document["trajectories"]
+    names = short_names(entry["source"] for entry in entries)
+    yield (
+        f"{verdict(assessment)}\n{sum(entry['steps'] for entry in entries)} steps of "
+        f"{document['period']:.4g} s. Predicted cost {document['cost']:.6g}; closed-loop spectral "
+        f"radius {document['spectral_radius']:.4f}.\n{agreement_sentence(assessment)}\n"
+        "A score is the cost without the trajectory less the cost with it: negative raises it."
+    )
+    ranked = [entries[row] for row in assessment.ranking.tolist()]
+    shown = [e for rank, e in enumerate(ranked) if rank < top or not top or e["flagged"]]
+    origins = {entry["source"]: math.inf for entry in entries}
+    for entry in entries:
+        origins[entry["source"]] = min(origins[entry["source"]], entry["start"])
+    scores = ("exact", "if_stoch", "if_fixed", "regret")
+    rows: list[list[object]] = [["id", "source", "at (s)", "steps", *scores, ""]]
+    for e in shown:
+        mark = "quarantined" if e["quarantined"] else "flagged" if e["flagged"] else ""
+        place = [e["id"], names[e["source"]], f"{e['start'] - origins[e['source']]:.1f}", e["steps"]]
+        rows.append([*place, *(figure(e[name]) for name in scores), mark])
+    hidden = len(ranked) - len(shown)
+    yield columns(rows, (1, 8)) + f"\n... and {hidden} more (--top 0 shows all)" * bool(hidden)
+    if reasons := [printable(f"  {e['id']}: {e['reason']}") for e in ranked if e["flagged"]]:
+        yield "\n".join(["Why they are flagged:", *reasons])
+    if group_by:
+        yield _groups(document["groups"][group_by], group_by)
+    yield _gain(document)
+    if dropped := document["dropped"]:
+        lines = ([count, reason, f"({DROPS.get(reason, '')})"] for reason, count in dropped.items())
+        yield "Dropped:\n" + columns((["", *line] for line in lines), (2, 3))
+    if document["warnings"]:
+        yield "\n".join(["Warnings:", *(f"  {printable(text)}" for text in document["warnings"])])
+
+
+def _groups(groups: list[Document], name: str) -> str:
+    counts = ("trajectories", "steps", "flagged")
+    rows = [[g["name"], *(g[c] for c in counts), figure(g["exact"]), figure(g["regret"])] for g in groups]
+    return columns([[name, *counts, "exact", "regret"], *rows])
+
+
+def _gain(document: Document) -> str:
+    title = "Gain K, for u = input.offset - K (x - state.offset)"
+    if document["gain_problem"]:
+        title += "; DO NOT USE IT, see the warnings"
+    if len(document["input_signals"]) > _WIDEST_GAIN:
+        return f"{title}: see --json."
+    rows = zip(document["state_signals"], zip(*document["K"], strict=True), strict=True)
+    body = [[state, *(f"{value:.5g}" for value in gains)] for state, gains in rows]
+    return f"{title}, a column per input:\n" + columns([["", *document["input_signals"]], *body])
+
+
+def csv_text(document: Document) -> str:
+    text, entries = io.StringIO(), document["trajectories"]
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(entries[0])
+    writer.writerows(map(_cell, entry.values()) for entry in entries)
+    return text.getvalue()
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, str):  # A spreadsheet would run a name that looks like a formula.
+        return "'" * printable(value).lstrip().startswith(_FORMULA_STARTS) + printable(value)
+    if isinstance(value, bool):
+        return str(value).lower()
+    return "" if isinstance(value, float) and math.isnan(value) else value

@@ -1,0 +1,51 @@
+"""Quaternions, as rows of x, y, z and w, and angles that wrap."""
+
+import numpy as np
+
+from ..core.arrays import Floats
+
+
+def euler_angle(quaternions: Floats, name: str) -> Floats:
+    """Roll, pitch or yaw about fixed x, y and z, as in REP 103. NaN for a zero quaternion."""
+    x, y, z, w = (quaternions / np.linalg.norm(quaternions, axis=1, keepdims=True)).T
+    if name == "roll":
+        return np.asarray(np.arctan2(2 * (w * x + y * z), 1 - 2 * (x * x + y * y)))
+    if name == "pitch":
+        return np.asarray(np.arcsin(np.clip(2 * (w * y - z * x), -1, 1)))
+    return np.asarray(np.arctan2(2 * (w * z + x * y), 1 - 2 * (y * y + z * z)))
+
+
+class SignKeeper:
+    """q and -q are one rotation: picks whichever is nearer to the sample before."""
+
+    def __init__(self) -> None:
+        self._last: Floats = np.array([0.0, 0.0, 0.0, 1.0])
+
+    def __call__(self, quaternions: Floats) -> Floats:
+        usable = np.isfinite(quaternions).all(axis=1) & quaternions.any(axis=1)
+        chain = np.vstack([self._last, quaternions[usable]])
+        flips = np.where((chain[1:] * chain[:-1]).sum(axis=1) < 0, -1.0, 1.0)
+        chain[1:] *= np.cumprod(flips)[:, None]
+        self._last = chain[-1]
+        steady = np.full_like(quaternions, np.nan)
+        steady[usable] = chain[1:]
+        return steady
+
+
+class Unwrapper:
+    """Adds whole turns, so that no sample is over half a turn from the one before."""
+
+    def __init__(self, turn: float) -> None:
+        self._turn = turn
+        self._last, self._turns = 0.0, 0.0
+
+    def __call__(self, angles: Floats) -> Floats:
+        # A wild value would add so many turns that all later angles lose their precision.
+        usable = np.abs(angles) < 1e4 * self._turn
+        chain = np.concatenate([[self._last], angles[usable]])
+        turns = self._turns - np.cumsum(np.round(np.diff(chain) / self._turn))
+        unwrapped = np.full_like(angles, np.nan)
+        unwrapped[usable] = chain[1:] + turns * self._turn
+        if len(turns):
+            self._last, self._turns = chain[-1], turns[-1]
+        return unwrapped
