@@ -37,7 +37,7 @@ def load_values(path: str | None, overrides: Sequence[str] = ()) -> dict[str, An
         if not equals:
             raise SettingsError(f"--set {override} has no value; write KEY=VALUE, as in ridge=1e-6")
         values.update(_flattened({key.strip(): parse_yaml(text, f"--set {key}")}))
-    return values
+    return our_values(values)
 
 
 def read_config(path: str, node: str = "/influence_node") -> dict[str, Any]:
@@ -57,11 +57,12 @@ def read_config(path: str, node: str = "/influence_node") -> dict[str, Any]:
     values: dict[str, Any] = {}
     for name in _our_nodes(blocks, node, path):
         values.update(_flattened(blocks[name]))
-    return {key: value for key, value in values.items() if not is_owned_by_ros(key)}
+    return values
 
 
-def is_owned_by_ros(key: str) -> bool:
-    return key.split(".")[0] in _OWNED_BY_ROS
+def our_values(values: dict[str, Any]) -> dict[str, Any]:
+    """Without the parameters that ROS gives every node."""
+    return {key: item for key, item in values.items() if key.split(".")[0] not in _OWNED_BY_ROS}
 
 
 def _has_parameters(tree: Any) -> bool:

@@ -137,7 +137,7 @@ class Settings:
     input_max_age: float = _setting(
         "input.max_age", 0.0, _number(0, _DAY), "Seconds that a command holds. 0: until the next.")
     unwrap_radians: tuple[str, ...] = _setting(
-        "unwrap.radians", (), _texts, "Signals that wrap at 2 pi, other than a quaternion's angles.")
+        "unwrap.radians", (), _texts, "Signals that wrap at 2 pi. A quaternion needs no entry.")
     unwrap_degrees: tuple[str, ...] = _setting(
         "unwrap.degrees", (), _texts, "Signals that wrap at 360.")
     split_gap: float = _setting(
@@ -169,7 +169,7 @@ class Settings:
     store: str = _setting("store", "", _text, "An SQLite file that keeps the trajectories.")
     vehicle: str = _setting(
         "vehicle", "", _text,
-        "The name under which trajectories are grouped. By default a log's folder or a store's name.")
+        "A name to group trajectories by. By default, a log's folder or a store's name.")
     msg_paths: tuple[str, ...] = _setting(
         "msg_paths", (), _texts, "Folders of .msg files, for types that a bag does not define.")
     qos_reliability: str = _setting(
@@ -180,11 +180,15 @@ class Settings:
         "`volatile`, `transient_local`, or `auto` to follow the publishers.")
     qos_depth: int = _setting(
         "qos.depth", 4000, _whole(1, 10**6), "Messages that may wait for the node, per topic.")
+    intake: str = _setting(
+        "intake", "auto", _choice("auto", "poll", "callback"),
+        "How the node takes messages. `poll` is far cheaper, but needs the middleware to note each "
+        "arrival; `auto` polls on Fast DDS.")
     # fmt: on
 
     def changed(self, values: Mapping[str, Any]) -> "Settings":
         """A copy with `values`, by dotted key, each checked alone. None restores a default."""
-        parsed = {}
+        parsed: dict[str, Any] = {}
         for key, value in values.items():
             if key not in FIELDS:
                 raise SettingsError(f"unknown setting {key[:80]!r}; {nearest(key, FIELDS, 3)}")

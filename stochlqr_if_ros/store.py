@@ -198,11 +198,11 @@ class Store:
     def adopt(self, settings: Settings, as_written: Settings | None = None) -> None:
         """Check the settings, then record them."""
         self.check(settings)
-        values = {
+        values: dict[str, Any] = {
             "definition": definition_of(settings),
             "scoring": {key: settings.value(key) for key in _SCORING},
-            "spelling": _spelling(as_written or settings),
         }
+        values |= {"spelling": _spelling(as_written)} if as_written else {}
         if any(json.dumps(self.get(key)) != json.dumps(value) for key, value in values.items()):
             self.put(values)
 
@@ -219,7 +219,7 @@ class Store:
         log: tuple[str, Any] | None = None,
         removed: bool = False,
     ) -> None:
-        """All or nothing, and on the disk when this returns. `log` is a fingerprint and a record."""
+        """All or nothing, and on disk when this returns. `log` is a fingerprint and a record."""
         with self._transaction() as db:
             query = f"INSERT INTO trajectories ({_COLUMNS}, crc, removed) VALUES ({'?,' * 11}?)"
             db.executemany(query, ((*_row(item), removed) for item in trajectories))
@@ -243,7 +243,7 @@ class Store:
 
     def set_removed(self, keys: Iterable[int], removed: bool) -> None:
         with self._transaction() as db:
-            for key in keys:
+            for key in set(keys):
                 query = "UPDATE trajectories SET removed = ? WHERE id = ? AND removed != ?"
                 if not db.execute(query, (removed, key, removed)).rowcount:
                     state = "in use" if removed else "removed"

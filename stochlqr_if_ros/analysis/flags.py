@@ -61,7 +61,7 @@ def find_flags(problem: Problem, moments: Floats, threshold: float, names: Seque
         sizes = problem.layout.squares(moments) / problem.layout.steps(moments)[:, None]
         sizes = np.sqrt(sizes / np.median(sizes, axis=0))[:, : len(names)]
     reasons = {
-        int(k): _reason(scan, k, threshold, sizes[k], names) for k in np.flatnonzero(flagged)
+        k: _reason(scan, k, threshold, sizes[k], names) for k in np.flatnonzero(flagged).tolist()
     }
     return Flags(flagged, deviation, reasons)
 
@@ -142,7 +142,7 @@ def _scan(
     # put while other signals move and the model expects it to.
     still = (motion == 0) & (steps >= _FROZEN_STEPS)[:, None]
     frozen = still & (still.mean(axis=0) <= 0.2) & (noise.ratio > 0.05)
-    frozen &= (motion > 0).any(axis=1)[:, None]
+    frozen &= motion.max(axis=1, keepdims=True) > 0
     worst = np.maximum(noise.z, dynamics.z).max(axis=1)
     deviation = np.where(frozen.any(axis=1), np.maximum(worst, 2 * threshold), worst)
     return _Scan(noise, dynamics, frozen, deviation)
@@ -151,13 +151,13 @@ def _scan(
 def _log_chi_square_variance(freedom: Floats, z: float) -> Floats:
     """Variance of the normal law that meets log chi-square at `z` deviations (Wilson-Hilferty)."""
     variance = 2 / (9 * freedom)
-    return (3 * np.log1p(z * np.sqrt(variance) / (1 - variance)) / z) ** 2
+    return np.asarray((3 * np.log1p(z * np.sqrt(variance) / (1 - variance)) / z) ** 2)
 
 
 def _reason(scan: _Scan, k: int, threshold: float, sizes: Floats, names: Sequence[str]) -> str:
     parts = []
     if scan.frozen[k].any():
-        stuck = listed((names[i] for i in np.flatnonzero(scan.frozen[k])), 3)
+        stuck = listed((names[i] for i in np.flatnonzero(scan.frozen[k]).tolist()), 3)
         parts.append((np.inf, f"through the dynamics: {stuck} never changes, as if frozen"))
     for standing, words in (
         (scan.noise, "through the noise: prediction errors in {} are up to {:.3g} times the usual"),

@@ -49,6 +49,7 @@ def _leaps(settings: Settings, trajectories: Sequence[Trajectory], moments: Floa
     motion, steps = layout.squares(moments)[:, layout.change], layout.steps(moments).sum()
     # A spike is two leaps, there and back.
     usual = np.sqrt(np.maximum(motion - 2 * largest**2, 0).sum(axis=0) / steps)
+    leaps = []
     for k, name in enumerate(settings.states):
         scale, worst = abs(settings.scale[k]), int(largest[:, k].argmax())
         overall = np.sqrt(motion[:, k].sum() / steps)
@@ -60,11 +61,14 @@ def _leaps(settings: Settings, trajectories: Sequence[Trajectory], moments: Floa
                 break
         else:
             if largest[worst, k] > _LEAP * usual[k] > 0:
-                yield (
-                    f"{name} leaps by {largest[worst, k] * scale:.4g} in one step of trajectory "
-                    f"{trajectories[worst].id}, against a usual {usual[k] * scale:.2g}; if that is "
-                    "a wild sample or a reset, set quarantine or split.episode"
-                )
+                size = f"{largest[worst, k] * scale:.4g} in trajectory {trajectories[worst].id}"
+                leaps.append((largest[worst, k] / usual[k], f"{name} by {size}"))
+    if leaps:
+        yield (
+            f"single steps leap over {_LEAP:g} times the usual change: "
+            f"{listed((text for _, text in sorted(leaps, reverse=True)), 3)}; if those are wild "
+            "samples or resets, set quarantine or split.episode"
+        )
 
 
 def _poor_prediction(settings: Settings, moments: Floats) -> Iterator[str]:

@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from .faults import dataset_with_faults
+from .injection import dataset_with_faults
 from .plants import GRAVITY, HOVER, MASS, Run
 
 _PD_GAIN = np.array([[0.0, 2.0, 0.0, 0.0, 1.5, 0.0], [-1.0, 0.0, 20.0, -1.8, 0.0, 7.0]])
+_INPUT_LIMIT = np.array([MASS * GRAVITY, 20.0])  # Thrust from nothing to twice the weight.
 FLIGHT = replace(
-    HOVER, runs=50, lengths=(30, 60), noise_variance=(1e-4, 1e-4), feedback=_PD_GAIN
+    HOVER, runs=50, lengths=(30, 60), noise_variance=(1e-4, 1e-4), feedback=_PD_GAIN, input_limit=_INPUT_LIMIT
 )
 STATE_TOPIC, COMMAND_TOPIC = "quadrotor/state", "quadrotor/command"
 AXES, ACTUATORS = ["y", "z", "roll"], ["thrust", "turn"]

@@ -33,6 +33,7 @@ class Plant:
     initial_deviation: float
     nu: int = 2
     feedback: Floats | None = None  # A gain that flies the runs; the random inputs are then dither.
+    input_limit: Floats | float = np.inf
 
     def draw(self, rng: np.random.Generator) -> tuple[Floats, Floats, Floats]:
         """An initial state, the inputs and the process noise of one run."""
@@ -55,7 +56,8 @@ class Plant:
         """The run as it is logged: what was measured and commanded, whatever really happened."""
         state, states, inputs = start, [sense(0, start)], []
         for t, (u, w) in enumerate(zip(excitation, noise, strict=True), 1):
-            inputs.append(u if self.feedback is None else u - self.feedback @ states[-1])
+            wanted = u if self.feedback is None else u - self.feedback @ states[-1]
+            inputs.append(np.clip(wanted, -self.input_limit, self.input_limit))
             state = self.step(state, actuator_gain * inputs[-1]) + w
             states.append(sense(t, state))
         return Run(np.array(states), np.array(inputs))

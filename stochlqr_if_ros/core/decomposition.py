@@ -33,7 +33,7 @@ class Decomposition:
         steps, which moments do not keep.
         """
         reach = regressor_norm * self._shift_norm
-        return self._cost_norm * (reach**2 + 4 * self._share * residual_norm * reach)
+        return np.asarray(self._cost_norm * (reach**2 + 4 * self._share * residual_norm * reach))
 
 
 def decompose(design: Design, moments: Floats) -> Decomposition:

@@ -1,4 +1,4 @@
-"""Copies bags without some of their trajectories."""
+"""Chooses the trajectories to remove, writes the new bags, and accounts for them in a manifest."""
 
 from bisect import bisect_right
 from collections import Counter
@@ -19,9 +19,8 @@ from ..stream.intake import wanted_topics
 from ..stream.signals import parse_signal
 from ..trajectory import Trajectory
 from .corpus import gather
+from .cutting import copy_without
 from .reduce import reduce_log
-
-Span = tuple[int, int]  # Times of arrival, both included.
 
 
 def curate(
@@ -55,8 +54,7 @@ def curate(
             own = reduce_log(log, corpus.settings).trajectories
             if own and log.name not in sources:
                 continue  # A copy of another log; the corpus has a warning for it.
-            spans = _spans(own, removed)
-            cut = _copy(log, draft / place, corpus.settings, spans, cut_all_topics)
+            cut = copy_without(log, draft / place, corpus.settings, own, removed, cut_all_topics)
             manifest["bags"].append({"source": log.name, "path": str(place), "messages_cut": cut})
             if not _replays_as(draft / place, corpus.settings, own, removed):
                 manifest["warnings"].append(
@@ -96,48 +94,6 @@ def _rows_to_remove(assessment: Assessment, drop: Collection[int], keep: Collect
 def _removal(assessment: Assessment, row: int, chosen: bool) -> Document:
     entry = trajectory_entry(assessment, row)
     return entry | {"reason": "chosen with --drop"} if chosen else entry
-
-
-def _spans(trajectories: Sequence[Trajectory], removed: Collection[object]) -> list[Span]:
-    """A state that a kept neighbour shares, or interpolates from, stays."""
-    spans = []
-    for k, t in enumerate(trajectories):
-        if t.identity in removed:
-            before, after = trajectories[max(k - 1, 0) : k], trajectories[k + 1 : k + 2]
-            first = max([t.received[0], *(n.received[1] + 1 for n in before if n.identity not in removed)])
-            last = min([t.received[1], *(n.received[0] - 1 for n in after if n.identity not in removed)])
-            spans.append((first, last))
-    return spans
-
-
-def _copy(
-    log: Log, target: Path, settings: Settings, spans: list[Span], cut_all_topics: bool
-) -> dict[str, int]:
-    """Returns how many messages of each topic were cut."""
-    cut: Counter[str] = Counter()
-    starts, lateness = [first for first, _ in spans], nanoseconds(settings.time_lateness)
-    with Bag(log) as bag:
-        if any(topic.encoding == "ros1" for topic in bag.topics.values()):
-            raise LogError(f"{log.name} is a ROS 1 bag; convert it with rosbags-convert first")
-        lead, *others = (bag.find_topic(name).name for name in wanted_topics(settings))
-        lead = bag.find_topic(parse_signal(settings.states[0])[0]).name
-        inputs = {bag.find_topic(parse_signal(name)[0]).name for name in settings.inputs}
-        cuttable = set(bag.topics) if cut_all_topics else {lead, *inputs}
-        storage = "sqlite3" if ".db3" in log.files[0].suffixes else "mcap"
-        held: dict[str, Message] = {}  # The newest cut message of topics whose value lasts.
-        with new_bag(target, storage) as writer:
-            for topic in bag.topics.values():
-                writer.declare(topic, settings.msg_paths)
-            for batch in bag.batches(bag.topics):
-                for message in batch:
-                    time, name, data = message
-                    k = bisect_right(starts, time) - 1
-                    margin = lateness if name in others else 0
-                    if k >= 0 and name in cuttable and spans[k][0] + margin <= time <= spans[k][1] - margin:
-                        cut[name] += 1
-                        continue
-                    writer.write_raw(name, time, data)
-    return dict(cut)
 
 
 def _replays_as(

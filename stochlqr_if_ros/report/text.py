@@ -93,9 +93,8 @@ def _groups(groups: list[Document], name: str) -> str:
 
 
 def _gain(document: Document) -> str:
-    title = "Gain K, for u = input.offset - K (x - state.offset)"
-    if document["gain_problem"]:
-        title += "; DO NOT USE IT, see the warnings"
+    caution = "DO NOT USE THIS GAIN: see the warnings.\n" * bool(document["gain_problem"])
+    title = f"{caution}Gain K, for u = input.offset - K (x - state.offset)"
     if len(document["input_signals"]) > _WIDEST_GAIN:
         return f"{title}: see --json."
     rows = zip(document["state_signals"], zip(*document["K"], strict=True), strict=True)

@@ -63,7 +63,7 @@ class Aligner:
         (self._timeline if source == self._reference else self._followers[source]).add(samples)
 
     def advance(self, final: bool = False) -> None:
-        """Make all the steps that are certain. `final` takes silence as certain, and ends the run."""
+        """Make the steps that are certain. `final` waits for no more, and ends the run."""
         timeline = self._timeline
         if (placed := timeline.advance(final)) and self._reference in self._tracks:
             self._tracks[self._reference].extend(placed)
@@ -109,13 +109,13 @@ class Aligner:
     def _good_intervals(self, starts: Ints, ends: Ints) -> Bools:
         timeline = self._timeline
         boundary = ends - starts > timeline.gap
-        good = ~boundary & (starts != self._cut)
+        good: Bools = ~boundary & (starts != self._cut)
         if timeline.skips and not self._period:  # Such a step would be twice as long as the rest.
             good &= ~np.isin(starts, timeline.skips)
         timeline.skips = [time for time in timeline.skips if time >= ends[-1]]
         if not self.recording:
             self._tally.drop("paused", int(good.sum()))
-            return np.zeros_like(good)
+            return np.zeros(len(good), dtype=bool)
         for track in self._tracks.values():
             for reason, faulty in track.faults(starts, ends, timeline):
                 if reason == BOUNDARY:
@@ -150,7 +150,9 @@ class Aligner:
             self._anchor = self._whole_turns(values[0])
         values -= self._anchor
         epoch = self._timeline.epochs[int(self._timeline.epoch_of(times[:1])[0])]
-        received = self._lead.received[self._lead.times.searchsorted(times, "right") - 1]
+        lead = self._lead
+        around = lead.times.searchsorted(times, "right") - 1, lead.times.searchsorted(times)
+        received = lead.received[np.array(around)]
         self._recorder.add(times - epoch.offset, values[:, :nx], values[:-1, nx:], received)
 
     def _whole_turns(self, first: Floats) -> Floats:

@@ -86,7 +86,7 @@ class Timeline:
         return placed
 
     def _usable_stamps(self, samples: Samples, final: bool) -> Ints | None:
-        """The stamps, with arrival times in place of any that never ticked. None: too soon to say."""
+        """The stamps, or arrival times while they have never ticked. None: too soon to say."""
         stamps, received = samples.stamps, samples.received
         if stamps is None:
             return received

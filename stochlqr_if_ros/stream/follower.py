@@ -127,9 +127,9 @@ class Follower:
         self._tally.notes.pop(name, None)
         if self._unsound and not self._headers_only:
             self._tally.notes[name] = (
-                f"{self._unsound} of {self._compared} stamps of {name} are zero, wild or on another "
-                f"clock than {timeline.name}, so their times of arrival are used; synchronise the "
-                "clocks, or raise time.lateness if the messages are merely late"
+                f"{self._unsound} of {self._compared} stamps of {name} are zero, wild or on "
+                f"another clock than {timeline.name}, so their times of arrival are used; "
+                "synchronise the clocks, or raise time.lateness if the messages are merely late"
             )
         elif self._skewed.max() > max(0.9 * self._compared, _SKEW_SAMPLES):
             self._tally.notes[name] = (

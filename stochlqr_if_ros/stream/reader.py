@@ -79,7 +79,7 @@ class TopicReader:
                 for k, formula in enumerate(formulas):
                     values[:, k] = formula(picked)
             if self._never_finite:
-                finite = np.isfinite(values).any(axis=0)
+                finite = np.isfinite(values).sum(axis=0)
                 self._never_finite -= {
                     s for s, ok in zip(source.signals, finite, strict=True) if ok
                 }

@@ -78,7 +78,10 @@ class Recorder:
         return self._open.steps if self._open else 0
 
     def add(self, stamps: Ints, states: Floats, inputs: Floats, received: Ints) -> None:
-        """Steps in the robot's units, which continue the open trajectory if there is one."""
+        """Steps in the robot's units, which continue the open trajectory if there is one.
+
+        The rows of `received` hold the arrival of the lead's samples before and after each stamp.
+        """
         settings, nx = self._settings, states.shape[1]
         states, inputs = (
             np.clip((values - settings.offset[part]) / settings.scale[part], *_RANGE)
@@ -88,7 +91,7 @@ class Recorder:
         while first < len(inputs):
             if self._open is None:
                 start = int(stamps[first])
-                self._open = _Open(settings, start, int(received[first]), start in self._keep)
+                self._open = _Open(settings, start, int(received[0, first]), start in self._keep)
             last = min(len(inputs), first + MAX_STEPS - self._open.steps)
             deadline = self._open.start + self._duration
             if self._duration:
@@ -97,7 +100,7 @@ class Recorder:
             if last > first:
                 rows = slice(first, last + 1)
                 piece = Steps(stamps[rows], states[rows], inputs[first:last])
-                self._open.add(piece, int(received[last]))
+                self._open.add(piece, int(received[1, last]))
             if last < len(inputs) or (self._duration and stamps[last] >= deadline):
                 self.close()
             first = last

@@ -46,9 +46,8 @@ class Schema:
             if part.field not in members:
                 topic = signal.partition(".")[0]
                 choices = (f"{topic}.{choice}" for choice in self._choices(path))
-                raise SignalError(
-                    f"{signal}: {found.type} has no field {part.field}; {nearest(signal, choices, 3)}"
-                )
+                hint = nearest(signal, choices, 3)
+                raise SignalError(f"{signal}: {found.type} has no field {part.field}; {hint}")
             named |= any(name in members for name in NAME_FIELDS)
             found = members[part.field]
             if part.element is not None:

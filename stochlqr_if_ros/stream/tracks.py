@@ -81,7 +81,7 @@ class StateTrack(Track):
         first, last = self._latest(starts), self.times.searchsorted(ends)
         gaps = self._any_between(np.diff(self.times) > self._gap, first, last - 1)
         yield "state missing", (first < 0) | (last == len(self.times)) | gaps
-        yield "non-finite state", self._any_between(np.isnan(self.values).any(axis=1), first, last)
+        yield "non-finite state", self._any_between(np.isnan(self.values.sum(axis=1)), first, last)
 
     def at(self, times: Ints) -> Floats:
         """Interpolated linearly, and exact at a sample."""

@@ -1,0 +1,110 @@
+"""Detection on real flights: NanoBench, by Syed Izzat Ullah and Jose Baca.
+
+A flight counts as corrupt if a motor command lies outside 0 to 65535, which the hardware cannot
+produce. No score sees that rule. The true plant is unknown, so a removal curve shows how well the
+remaining model predicts the sound flights.
+"""
+
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..analysis.assessment import Assessment, assess
+from ..core.arrays import Bools, diagonal
+from ..errors import DataError, LogError
+from ..logs.cells import numbers
+from ..logs.discover import Log, find_logs
+from ..logs.table import Table
+from ..offline.corpus import gather
+from ..report.columns import columns
+from ..settings import Settings
+from .metrics import auroc
+from .suite import Outcome, Request
+from .suspicion import COLOURS, fit_without, removal_order, suspicions
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_FULL_PWM = 65535.0
+_MOTORS = [f"motor_motor_m{k}" for k in range(1, 5)]
+_STATES = [f"{p}{a}" for p in "pv" for a in "xyz"] + ["roll", "pitch", "yaw"]
+_SETTINGS = {
+    "state.signals": _STATES + [f"imu_gyro_{axis}" for axis in "xyz"],
+    "input.signals": _MOTORS,
+    "input.scale": _FULL_PWM,
+    "ridge": 1e-6,
+    "split.duration": 0,
+}
+
+
+def is_corrupt(log: Log) -> bool:
+    with Table(log.files[0], _MOTORS) as table:
+        places = [table.find(name) for name in _MOTORS]
+        commands = numbers([row[k] for row in table.rows() if table.fits(row) for k in places], "")
+    return bool(((commands < 0) | (commands > _FULL_PWM)).any())
+
+
+def run(request: Request) -> Outcome:
+    corpus = gather(find_logs(request.logs), Settings().changed(_SETTINGS).checked())
+    if corpus.failures:
+        raise LogError("{}: {}".format(*next(iter(corpus.failures.items()))))
+    labels = {name: is_corrupt(corpus.logs[name]) for name in {t.source for t in corpus.trajectories}}
+    corrupt = np.array([labels[t.source] for t in corpus.trajectories])
+    if corrupt.all() or not corrupt.any():
+        raise DataError("the flights are all sound or all corrupt; give some of each")
+    assessment = assess(corpus.settings, corpus.trajectories, exact=True)
+    methods = {
+        name: {
+            "auroc": auroc(values, corrupt),
+            "corrupt_in_top": [int(corrupt[rows].sum()) for rows in removal_order(values)],
+            "excess_error_percent": [_excess_error(assessment, corrupt, r) for r in removal_order(values)],
+        }
+        for name, values in suspicions(assessment, corrupt, 0).items()
+    }
+    figures = {
+        "trajectories": len(corrupt),
+        "corrupt": int(corrupt.sum()),
+        "flagged_corrupt": int(assessment.flagged[corrupt].sum()),
+        "flagged_sound": int(assessment.flagged[~corrupt].sum()),
+        "agreement": assessment.agreement,
+        "methods": methods,
+        "warnings": corpus.warnings,
+    }
+    return Outcome(_text(figures), figures, partial(_draw, methods))
+
+
+def _excess_error(assessment: Assessment, corrupt: Bools, removed: list[int]) -> float:
+    """On the sound flights, against the model fitted to them alone: a geometric mean over states."""
+    sound = assessment.settings.problem.layout.unpack(assessment.moments[~corrupt].sum(axis=0))
+    maps = (fit_without(assessment, rows).residual_map[0] for rows in (removed, np.flatnonzero(corrupt).tolist()))
+    ours, best = (diagonal(E @ sound @ E.T) for E in maps)
+    return 100 * float(np.expm1(np.log(ours / best).mean()))
+
+
+def _text(figures: dict[str, Any]) -> str:
+    top = min(figures["corrupt"], len(figures["methods"]["oracle"]["corrupt_in_top"]) - 1)
+    rows = [
+        [name, f"{m['auroc']:.3f}", m["corrupt_in_top"][top], f"{m['excess_error_percent'][top]:.1f}"]
+        for name, m in figures["methods"].items()
+    ]
+    header = ["ranking", "AUROC", f"corrupt in top {top}", "then % excess prediction error"]
+    return "\n".join(
+        [
+            "NanoBench flights, by Syed Izzat Ullah and Jose Baca: {trajectories} trajectories, "
+            "{corrupt} corrupt.\nFlagged: {flagged_corrupt} corrupt and {flagged_sound} sound. "
+            "Spearman of IF^stoch and exact: {agreement:.3f}.".format(**figures),
+            columns([header, *rows]),
+            *figures["warnings"],
+        ]
+    )
+
+
+def _draw(methods: dict[str, Any], canvas: "Figure") -> None:
+    canvas.set_size_inches(9, 3.6)
+    labels = {"corrupt_in_top": "corrupt flights removed", "excess_error_percent": "% excess error"}
+    for axes, (key, label) in zip(canvas.subplots(1, 2), labels.items(), strict=True):
+        for name, method in methods.items():
+            axes.plot(method[key], ":" if name == "oracle" else "-", color=COLOURS[name], label=name)
+        axes.set(xlabel="flights removed", ylabel=label)
+    canvas.axes[0].legend(frameon=False, fontsize=7)

@@ -1,0 +1,80 @@
+"""From the graph to trajectories: the taps, the intake and the watch for a stream gone quiet.
+
+Everything here runs on the steady clock, so it works without /clock and when a bag loops.
+"""
+
+import math
+import time
+from collections.abc import Iterator
+
+from rclpy.exceptions import InvalidTopicNameException
+from rclpy.node import Node
+from rclpy.validate_topic_name import validate_topic_name
+
+from ..errors import SettingsError
+from ..live.health import Level, Status
+from ..settings import Settings
+from ..stream.intake import Intake, wanted_topics
+from ..stream.sources import CLOCK_SOURCE
+from ..trajectory import Trajectory
+from .tap import Tap
+
+_SILENCE = 3.0
+_GRAPH_SECONDS = 1.0
+_CLOCK_STEP = 50_000_000  # Nanoseconds between the system and steady clocks that count as a step.
+
+
+class Listener:
+    def __init__(self, node: Node, settings: Settings) -> None:
+        self._node, self._sim_time = node, bool(node.get_parameter("use_sim_time").value)
+        use_clock = self._sim_time and settings.clock != "header"
+        self.intake = Intake(settings, node.get_fully_qualified_name(), use_clock)
+        self._quiet = max(settings.split_gap, settings.time_lateness)
+        markers = {s.partition(".")[0] for s in (settings.split_episode, settings.split_gate)}
+        streams = {s.partition(".")[0] for s in settings.state_signals + settings.input_signals}
+        self._taps: dict[str, Tap] = {}
+        for topic in wanted_topics(settings):
+            try:
+                validate_topic_name(topic)
+            except InvalidTopicNameException:
+                raise SettingsError(f"{topic} is not a valid topic name; correct it") from None
+            patience = math.inf if topic in markers - streams else max(_SILENCE, settings.split_gap)
+            self._taps[topic] = Tap(node, topic, self.intake, patience)
+        self._lead = next(iter(self._taps.values()))
+        self._closed_at = 0  # The lead's message count when quiet last closed a trajectory.
+        self._next_look = 0.0
+        self._skew, self._correction = time.monotonic_ns() - time.time_ns(), 0
+
+    def poll(self, end_trajectory: bool = False) -> list[Trajectory]:
+        """Take what has arrived, and return the trajectories that it closes."""
+        skew = time.monotonic_ns() - time.time_ns()
+        if abs(skew - self._skew - self._correction) > _CLOCK_STEP:
+            self._correction = skew - self._skew
+        heard = sum(tap.messages for tap in self._taps.values())
+        for tap in self._taps.values():
+            tap.drain(self._correction)
+        self._follow_graph()
+        lead = self._lead
+        if lead.messages > self._closed_at and time.monotonic() - lead.last_heard > self._quiet:
+            self._closed_at, end_trajectory = lead.messages, True
+        if end_trajectory or heard < sum(tap.messages for tap in self._taps.values()):
+            return self.intake.advance(final=end_trajectory)
+        return []
+
+    def _follow_graph(self) -> None:
+        clock, now = CLOCK_SOURCE.origin, time.monotonic()
+        if self.intake.reference is CLOCK_SOURCE and clock not in self._taps:
+            self._taps[clock] = Tap(self._node, clock, self.intake, _SILENCE)
+        for tap in self._taps.values():
+            if now >= self._next_look or not tap.is_connected:
+                tap.follow_publishers()
+        if now >= self._next_look:
+            self._next_look = now + _GRAPH_SECONDS
+
+    def statuses(self) -> Iterator[Status]:
+        yield from (tap.status() for tap in self._taps.values())
+        notes = list(self.intake.tally.notes.values())
+        if self._sim_time and not self._node.get_clock().now().nanoseconds:
+            notes.append("use_sim_time is set but /clock is missing; publish it, or unset that")
+        values = {"steps in the open trajectory": self.intake.open_steps}
+        yield Status("time", Level(bool(notes)), " | ".join(notes) or "sound", values)

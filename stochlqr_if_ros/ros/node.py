@@ -1,0 +1,104 @@
+"""influence_node: listener -> ledger -> solver -> outputs. It advises, and commands nothing."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from functools import partial
+from typing import Any
+
+from rcl_interfaces.srv import SetParametersAtomically
+from rclpy.clock import Clock, ClockType
+from rclpy.node import Node
+from std_srvs.srv import SetBool, Trigger
+
+from ..errors import StoreError
+from ..live.health import DropWatch, scoring_statuses
+from ..live.ledger import Ledger
+from ..live.solver import Solver
+from ..store import Store
+from ..trajectory import Trajectory
+from .listener import Listener
+from .outputs import Outputs
+from .parameters import Changes, declare_settings
+from .services import offer_service, requested_ids
+
+_POLL_SECONDS = 0.1
+_LAST_UPDATE_SECONDS = 3.0  # Within the five that `ros2 launch` allows after SIGINT.
+
+
+class InfluenceNode(Node):
+    def __init__(self, parameter_files: Sequence[str] = ()) -> None:
+        super().__init__("influence_node", automatically_declare_parameters_from_overrides=True)
+        self._as_written = settings = declare_settings(self, parameter_files)
+        store = Store(settings.store, writable=True) if settings.store else None
+        settings = store.close_slices(settings) if store else settings
+        self._listener, self._changes = Listener(self, settings), Changes(self, settings)
+        self._ledger, self._drops = Ledger(store, settings.window), DropWatch()
+        outputs = self._outputs = Outputs(self)
+        self._solver = Solver(self._ledger, settings, lambda u: outputs.publish(u, self._dropped()))
+        self._solving = False
+        self._start_solving()
+        offer_service(self, Trigger, "~/end_trajectory", self._end_trajectory)
+        offer_service(self, Trigger, "~/reset", self._reset)
+        offer_service(self, SetBool, "~/record", self._record)
+        offer_service(self, SetParametersAtomically, "~/remove", partial(self._remove, True))
+        offer_service(self, SetParametersAtomically, "~/restore", partial(self._remove, False))
+        steady = Clock(clock_type=ClockType.STEADY_TIME)
+        self.create_timer(_POLL_SECONDS, self._poll, clock=steady)
+        self.create_timer(1.0, self._report, clock=steady)
+
+    def _start_solving(self) -> None:
+        """Once the number of signals is known, which an open slice leaves to the first message."""
+        settings = self._listener.intake.settings
+        if not self._solving and not settings.open_slices:
+            if self._ledger.store:
+                self._ledger.store.adopt(settings, self._as_written)
+            self._solving, self._changes.base, self._solver.settings = True, settings, settings
+            self._solver.start()
+
+    def _take(self, trajectories: Iterable[Trajectory]) -> None:
+        self._start_solving()
+        for trajectory in trajectories:
+            self._ledger.offer(trajectory)
+            self._solver.wake()
+
+    def _poll(self) -> None:
+        self._take(self._listener.poll())
+        if settings := self._changes.applied():
+            self._solver.settings = settings
+            self._solver.wake()
+
+    def _dropped(self) -> Counter[str]:
+        tallies = self._listener.intake.tally, self._ledger.tally
+        return sum((Counter(dict(tally.dropped)) for tally in tallies), Counter())
+
+    def _report(self) -> None:
+        scoring = scoring_statuses(self._solver, self._ledger)
+        self._outputs.report([*self._listener.statuses(), self._drops.status(self._dropped()), *scoring])
+
+    def _end_trajectory(self, _: Any) -> str:
+        self._take(closed := self._listener.poll(end_trajectory=True))
+        return f"closed a trajectory of {closed[-1].steps} steps" if closed else "none was open"
+
+    def _record(self, request: Any) -> str:
+        self._take(self._listener.poll() + self._listener.intake.set_recording(request.data))
+        return "recording" if request.data else "paused"
+
+    def _reset(self, _: Any) -> str:
+        self._take(self._listener.poll(end_trajectory=True))
+        aside = self._ledger.reset()
+        self._solver.wake()
+        return f"the old trajectories are in {aside}" if aside else "the trajectories are forgotten"
+
+    def _remove(self, removed: bool, request: Any) -> str:
+        self._ledger.set_removed(requested_ids(request), removed)
+        self._solver.wake()
+        return "removed" if removed else "restored"
+
+    def finish(self) -> None:
+        """Close the open trajectory, save it, and publish the last update."""
+        self._take(self._listener.poll() + self._listener.intake.finish())
+        if self._solving:
+            self._solver.stop(_LAST_UPDATE_SECONDS)
+        if self._ledger.pending:
+            lost = f"{self._ledger.pending} trajectories could not be saved"
+            raise StoreError(f"{lost}: {self._ledger.store_problem}")

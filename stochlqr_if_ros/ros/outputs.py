@@ -1,0 +1,66 @@
+"""The node's publishers."""
+
+from array import array
+from collections.abc import Iterable
+
+import numpy as np
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile
+from std_msgs.msg import Float64MultiArray, MultiArrayDimension, String
+
+from ..core.arrays import Floats
+from ..errors import printable
+from ..live.health import Level, News, Status
+from ..live.solver import Update
+from ..live.summary import COLUMNS, score_rows, summary
+from ..report.document import strict_json
+
+LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+
+
+def _matrix(values: Floats, rows: str, columns: str) -> Float64MultiArray:
+    message = Float64MultiArray(data=array("d", values.tobytes()))
+    height, width = values.shape
+    message.layout.dim = [
+        MultiArrayDimension(label=rows, size=height, stride=height * width),
+        MultiArrayDimension(label=columns, size=width, stride=width),
+    ]
+    return message
+
+
+class Outputs:
+    def __init__(self, node: Node) -> None:
+        self._node, self._news = node, News()
+        self._scores = node.create_publisher(Float64MultiArray, "~/scores", LATCHED)
+        self._gain = node.create_publisher(Float64MultiArray, "~/gain", LATCHED)
+        self._summary = node.create_publisher(String, "~/summary", LATCHED)
+        self._diagnostics = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self._gain_update: int | None = None
+
+    def publish(self, update: Update, dropped: dict[str, int]) -> None:
+        """The summary goes last, so whoever has it can expect the rest."""
+        if update.gain.K and update.gain.update != self._gain_update:
+            names = ",".join(update.settings.inputs), ",".join(update.settings.states)
+            self._gain.publish(_matrix(np.array(update.gain.K), *names))
+            self._gain_update = update.gain.update
+        self._scores.publish(_matrix(score_rows(update), "trajectory", ",".join(COLUMNS)))
+        stamp = self._node.get_clock().now().nanoseconds / 1e9
+        self._summary.publish(String(data=strict_json(summary(update, stamp, dropped))))
+
+    def report(self, statuses: Iterable[Status]) -> None:
+        message, owner = DiagnosticArray(), self._node.get_fully_qualified_name()
+        message.header.stamp = self._node.get_clock().now().to_msg()
+        for status in statuses:
+            text = printable(status.message)
+            values = [KeyValue(key=k, value=printable(v)) for k, v in status.values.items()]
+            entry = DiagnosticStatus(name=f"{owner}: {status.name}", message=text, values=values)
+            entry.level, entry.hardware_id = bytes([status.level]), owner
+            message.status.append(entry)
+            if not self._news.is_news(status):
+                continue
+            if status.level is Level.ERROR:  # rclpy ties a severity to each line that logs.
+                self._node.get_logger().error(text)
+            else:
+                self._node.get_logger().warning(text)
+        self._diagnostics.publish(message)

@@ -1,0 +1,157 @@
+"""A raw subscription that follows its topic's publishers in type and QoS."""
+
+import time
+from collections import deque
+from typing import Any
+
+import numpy as np
+from rclpy.callback_groups import ReentrantCallbackGroup
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rclpy.subscription import Subscription
+from rclpy.utilities import get_rmw_implementation_identifier
+
+from ..errors import Error, listed, nearest
+from ..live.health import Level, Status
+from ..settings import Settings
+from ..stream.intake import Intake
+from .definitions import message_class, message_type
+
+try:
+    from rclpy.event_handler import SubscriptionEventCallbacks
+except ImportError:  # Humble.
+    from rclpy.qos_event import SubscriptionEventCallbacks  # type: ignore[no-redef,import-not-found,unused-ignore]
+
+_GRACE = 2.0  # Seconds for discovery, before a missing topic is a fault.
+
+
+class _Unscheduled(ReentrantCallbackGroup):
+    """Hides subscriptions from the executor, which costs far more per message than taking one."""
+
+    def can_execute(self, entity: Any) -> bool:
+        return not isinstance(entity, Subscription)
+
+
+class Tap:
+    def __init__(self, node: Node, topic: str, intake: Intake, patience: float) -> None:
+        """After `patience` seconds without a message, the topic is reported as silent."""
+        self._node, self._key, self._intake, self._patience = node, topic, intake, patience
+        self._settings: Settings = intake.settings
+        self.name = node.resolve_topic_name(topic)
+        is_fast_dds = "fastrtps" in get_rmw_implementation_identifier()
+        self._polls = {"auto": is_fast_dds, "poll": True, "callback": False}[self._settings.intake]
+        self._subscription: Any = None
+        self._type = self._problem = self._mismatch = ""
+        self._publishers, self._asked = 0, (False, False)  # Reliable, and latched.
+        self._arrived: deque[tuple[int, bytes]] = deque()
+        self._started = self.last_heard = time.monotonic()
+        self.messages = 0
+
+    @property
+    def is_connected(self) -> bool:
+        return self._subscription is not None
+
+    def follow_publishers(self) -> None:
+        """Subscribe, or subscribe again if the publishers can no longer be heard."""
+        publishers = self._node.get_publishers_info_by_topic(self.name)
+        self._publishers, self._mismatch = len(publishers), ""
+        types = sorted({p.topic_type for p in publishers}, key=lambda t: (t != self._type, t))
+        for type_name in types:
+            offered = [p.qos_profile for p in publishers if p.topic_type == type_name]
+            if self._subscribe(type_name, offered):
+                break
+        if len(types) > 1:
+            self._mismatch = (
+                f"type mismatch: it is published as {listed(types)}, and only one can be heard; "
+                "give all its publishers one type"
+            )
+
+    def _subscribe(self, type_name: str, offered: list[QoSProfile]) -> bool:
+        settings = self._settings
+        reliable = all(qos.reliability == ReliabilityPolicy.RELIABLE for qos in offered)
+        latched = all(qos.durability == DurabilityPolicy.TRANSIENT_LOCAL for qos in offered)
+        wanted = (
+            reliable if settings.qos_reliability == "auto" else settings.qos_reliability == "reliable",
+            latched if settings.qos_durability == "auto" else settings.qos_durability != "volatile",
+        )
+        if wanted[0] > reliable or wanted[1] > latched:
+            setting = "qos.reliability" if wanted[0] > reliable else "qos.durability"
+            self._mismatch = (
+                f"QoS mismatch: {setting} is {settings.value(setting)}, which a publisher does not "
+                "offer; set it to auto"
+            )
+        if type_name == self._type and all(a <= b for a, b in zip(self._asked, wanted, strict=True)):
+            self._problem = ""
+            return True
+        try:
+            if type_name != self._type:
+                self._intake.connect(self._key, message_type(type_name))
+        except Error as error:
+            self._problem = str(error)
+            return False
+        if self._subscription is not None:
+            self._node.destroy_subscription(self._subscription)
+        self._type, self._problem, self._asked = type_name, "", wanted
+        self._subscription = self._create(*wanted)
+        return True
+
+    def _create(self, reliable: bool, latched: bool) -> Any:
+        qos = QoSProfile(
+            depth=self._settings.qos_depth,
+            reliability=ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT,
+            durability=DurabilityPolicy.TRANSIENT_LOCAL if latched else DurabilityPolicy.VOLATILE,
+        )
+        events = SubscriptionEventCallbacks(
+            message_lost=self._on_lost if self._polls else None, use_default_callbacks=False
+        )
+        return self._node.create_subscription(
+            message_class(self._type),
+            self._key,
+            self._on_message,
+            qos,
+            callback_group=_Unscheduled() if self._polls else None,
+            event_callbacks=events,
+            raw=True,
+        )
+
+    def _on_message(self, raw: Any) -> None:
+        self._arrived.append((time.time_ns(), raw))
+
+    def _on_lost(self, event: Any) -> None:
+        self._intake.tally.drop("lost in transport", event.total_count_change)
+
+    def drain(self, correction: int) -> None:
+        """Feed the intake. `correction` undoes any steps that the system clock has made."""
+        arrived, now = list(self._arrived), time.time_ns()
+        self._arrived.clear()
+        if self._polls and self._subscription is not None:
+            handle, kind = self._subscription.handle, self._subscription.msg_type
+            with handle:
+                for _ in range(self._settings.qos_depth):
+                    if (taken := handle.take_message(kind, True)) is None:
+                        break
+                    arrived.append((taken[1]["received_timestamp"] or now, taken[0]))
+                else:  # The queue was full, so the middleware has overwritten the oldest.
+                    self._intake.tally.drop("full queue")
+        if not arrived:
+            return
+        times, raws = zip(*arrived, strict=True)
+        self.messages, self.last_heard = self.messages + len(raws), time.monotonic()
+        try:
+            received = np.minimum(np.array(times, dtype=np.int64), time.time_ns()) + correction
+            self._intake.feed(self._key, received, raws)
+        except Error as error:
+            self._intake.tally.notes["signals"] = str(error)
+
+    def status(self) -> Status:
+        reader, now = self._intake.readers.get(self._key), time.monotonic()
+        level, message = Level.OK, "receiving" if self.messages else "waiting"
+        if fault := self._mismatch or self._problem or (reader.problem() if reader else ""):
+            level, message = Level.ERROR, fault
+        elif not self._publishers and now - self._started > _GRACE:
+            topics = (name for name, _ in self._node.get_topic_names_and_types() if name != self.name)
+            level, message = Level.WARN, f"silent, with no publisher; {nearest(self.name, topics, 3)}"
+        elif now - self.last_heard > self._patience:
+            level, message = Level.WARN, f"silent for {now - self.last_heard:.0f} s; check its publisher"
+        values = {"type": self._type, "publishers": self._publishers, "messages": self.messages}
+        return Status(self.name, level, f"{self.name}: {message}", values)
