@@ -22,6 +22,7 @@ MIN_TRAJECTORIES = 5
 _SUSPECT = 0.7  # Share of the threshold above which one is set aside while the rest are judged.
 _LEAST_SPREAD = 0.15  # Of log errors: differences of this order are never remarkable.
 _MAD_TO_DEVIATION = 1.4826
+_LEANING = 2.0  # Times the mean error that white noise gives.
 _FROZEN_STEPS = 5
 _MOST_RETURNS = 10
 
@@ -38,6 +39,7 @@ class _Standing:
 class _Scan:
     noise: _Standing
     dynamics: _Standing
+    bias: _Standing
     frozen: Bools
     deviation: Floats
 
@@ -127,25 +129,33 @@ def _scan(
     steps = layout.steps(moments)
     motion = layout.squares(moments)[:, layout.change] / steps[:, None]
     rounding = 1e-12 * motion[kept].mean(axis=0) + 1e-300
+    doubt = 1 + 8 / kept.sum()  # A median and a spread of few trajectories are uncertain too.
 
     def standing(values: Floats, freedom: Floats) -> _Standing:
         logs = np.log(np.fmax(np.minimum(values, 1e300), rounding))
         excess = logs - np.median(logs[kept], axis=0)
         chance = _log_chi_square_variance(freedom, threshold)
         between = np.maximum(spread(excess[kept]) ** 2 - np.median(chance[kept]), _LEAST_SPREAD**2)
-        doubt = 1 + 8 / kept.sum()  # A median and a spread of few trajectories are uncertain too.
         return _Standing(np.exp(excess), excess / np.sqrt(doubt * (between + chance[:, None])))
 
     noise = standing(held.noise, steps)
     dynamics = standing(held.pull, np.minimum(steps, problem.regressors) / 2)
+    # A steady push, as of a gust, shows in the mean error long before it does in the mean square.
+    level = np.maximum(np.median(noise.ratio, axis=1, keepdims=True), 1)
+    usual = np.fmax(np.median(held.noise[kept], axis=0), rounding)
+    push = np.nan_to_num(np.abs(held.bias) / np.sqrt(level * usual))
+    width = np.maximum(spread(np.concatenate([push[kept], -push[kept]])), 1)
+    if _core_spread(push[kept]).max() > _LEANING:  # The model is inexact, and all errors lean.
+        push = np.zeros_like(push)
+    bias = _Standing((push / width) ** 2, push / (width * np.sqrt(doubt)))
     # A stuck sensor is too quiet to stand out by its error. Unlike a parked robot's, it stays
     # put while other signals move and the model expects it to.
     still = (motion == 0) & (steps >= _FROZEN_STEPS)[:, None]
     frozen = still & (still.mean(axis=0) <= 0.2) & (noise.ratio > 0.05)
     frozen &= motion.max(axis=1, keepdims=True) > 0
-    worst = np.maximum(noise.z, dynamics.z).max(axis=1)
+    worst = np.max([noise.z, dynamics.z, bias.z], axis=(0, 2))
     deviation = np.where(frozen.any(axis=1), np.maximum(worst, 2 * threshold), worst)
-    return _Scan(noise, dynamics, frozen, deviation)
+    return _Scan(noise, dynamics, bias, frozen, deviation)
 
 
 def _log_chi_square_variance(freedom: Floats, z: float) -> Floats:
@@ -163,6 +173,8 @@ def _reason(scan: _Scan, k: int, threshold: float, sizes: Floats, names: Sequenc
         (scan.noise, "through the noise: prediction errors in {} are up to {:.3g} times the usual"),
         (scan.dynamics, "through the dynamics: it pulls the model of {} up to {:.3g} times as hard"
          " as usual"),
+        (scan.bias, "through the noise: errors in {} lean one way, as under a steady push, up to"
+         " {:.3g} times as far as usual"),
     ):  # fmt: skip
         z = standing.z[k]
         if z.max() > _SUSPECT * threshold:

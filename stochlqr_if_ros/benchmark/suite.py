@@ -48,5 +48,18 @@ class Outcome:
         figure.savefig(path, dpi=110)
 
 
+@dataclass(frozen=True)
+class Timing:
+    work: str
+    ours: float
+    baseline: float
+    unit: str
+    against: str  # What the baseline is.
+
+    @property
+    def ratio(self) -> float:
+        return self.baseline / self.ours if self.ours else float("nan")
+
+
 def with_progress(items: Iterable[Item], label: str) -> Iterable[Item]:
     return tqdm(items, desc=label, delay=1, leave=False, disable=None)

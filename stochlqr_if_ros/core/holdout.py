@@ -12,18 +12,18 @@ from .problem import Problem
 
 @dataclass(frozen=True)
 class Holdout:
-    """A row per trajectory and a column per state, unless noted."""
+    """A row per trajectory and a column per state."""
 
     error: Floats  # Mean squared error of predicting its steps.
     noise: Floats  # The same, less what the uncertainty of the others' model explains.
+    bias: Floats  # Sum of those errors, scaled so that by chance it is as large as one of them.
     pull: Floats  # Squared error that adding it causes in the others' predictions, per leverage.
-    leverage: Floats  # One per trajectory: how many regressors' worth of the fit it decides.
 
 
 def hold_out(problem: Problem, moments: Floats, kept: Bools) -> Holdout:
     """Compare every row of `moments` with the `kept` rows other than itself."""
     layout, d = problem.layout, problem.regressors
-    error, pull = np.empty((2, len(moments), problem.nx))
+    error, bias, pull = np.empty((3, len(moments), problem.nx))
     leverage, inflation = np.empty((2, len(moments)))
     for rows, totals in layout.without_each(moments if kept.all() else moments * kept[:, None]):
         others = fit_many(problem, totals)
@@ -37,5 +37,8 @@ def hold_out(problem: Problem, moments: Floats, kept: Bools) -> Holdout:
         share, shift = solved[..., :d], solved[..., d:]
         leverage[rows] = diagonal(share).sum(axis=-1)
         pull[rows] = (shift * (rest @ shift)).sum(axis=-2)
-        inflation[rows] = 1 + inner(solve(rest, mine), np.eye(d)) / steps
-    return Holdout(error, error / inflation[:, None], pull / (leverage[:, None] + 1e-300), leverage)
+        sums = scale * own[:, :d, layout.one, None]
+        doubt = solve(rest, np.concatenate([mine, sums], -1))
+        inflation[rows] = 1 + diagonal(doubt[..., :d]).sum(axis=-1) / steps
+        bias[rows] = cross[..., layout.one] / np.sqrt(steps + inner(sums, doubt[..., d:]))[:, None]
+    return Holdout(error, error / inflation[:, None], bias, pull / (leverage[:, None] + 1e-300))

@@ -1,0 +1,54 @@
+"""Timings, each beside its baseline in the same run, with one BLAS thread."""
+
+import os
+import platform
+from collections.abc import Callable, Iterator
+from dataclasses import asdict
+from importlib.util import find_spec
+
+import numpy as np
+
+from ..errors import Error
+from ..report.columns import columns, figure
+from ..threads import BLAS_THREAD_VARIABLES
+from . import speed_replay, speed_scoring
+from .suite import Outcome, Request, Timing, with_progress
+
+
+def _live(name: str) -> Callable[[bool], Iterator[Timing]]:
+    def measure(quick: bool) -> Iterator[Timing]:
+        if not find_spec("rclpy"):
+            yield Timing(f"{name}: skipped, since rclpy is missing", np.nan, np.nan, "", "")
+            return
+        from . import speed_node
+
+        yield from getattr(speed_node, name)(quick)
+
+    return measure
+
+
+ROWS = {
+    "rescore": speed_scoring.rescore,
+    "many": speed_scoring.many,
+    "replay": speed_replay.replay,
+    "scaling": speed_replay.scaling,
+    **{name: _live(name) for name in ("cpu", "rate", "window")},
+}
+
+
+def run(request: Request) -> Outcome:
+    if any(os.environ.get(name, "1") != "1" for name in BLAS_THREAD_VARIABLES):
+        raise Error(f"the timings need one BLAS thread; unset {', '.join(BLAS_THREAD_VARIABLES)}")
+    names = with_progress(request.chosen(ROWS), "timings")
+    timings = [timing for name in names for timing in ROWS[name](request.quick)]
+    rows = [
+        [t.work, f"{figure(t.ours, '.4g')} {t.unit}", figure(t.baseline, ".4g"), t.against, figure(t.ratio, ".4g")]
+        for t in timings
+    ]
+    machine = (
+        f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}, "
+        f"numpy {np.__version__}"
+    )
+    table = columns([["work", "measured", "baseline", "which is", "baseline / measured"], *rows], (0, 3))
+    figures = {"machine": machine, "timings": [asdict(t) | {"ratio": t.ratio} for t in timings]}
+    return Outcome(f"{machine}\n{table}", figures)

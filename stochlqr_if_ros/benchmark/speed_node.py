@@ -1,0 +1,134 @@
+"""Timings of the real node, in its own process, fed over DDS on loopback."""
+
+import json
+import subprocess
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
+
+from ..logs.discover import one_log
+from ..offline.corpus import gather
+from ..ros.loopback import NODE, joined_domain, ros_arguments, running
+from ..ros.probe import IDLE_SUBSCRIBER, Probe
+from ..settings import Settings
+from .loads import ODOMETRY
+from .suite import Timing
+
+_TOPICS = [(feed.topic.name, feed.topic.type) for feed in (ODOMETRY.states, ODOMETRY.inputs)]
+_HELD = 1000
+_TRAJECTORY_SECONDS = 0.5
+
+
+@contextmanager
+def _started(function: str, values: dict[str, Any], topics: int = 2) -> Iterator[tuple[Probe, int]]:
+    parameters = {key: json.dumps(value) for key, value in values.items()}
+    arguments = [*ros_arguments(parameters), "--log-level", "error"]
+    with (
+        joined_domain(),
+        running(function, arguments, stdout=subprocess.DEVNULL) as child,
+        Probe() as probe,
+    ):
+        probe.advertise(_TOPICS)
+        probe.wait_for_subscribers([name for name, _ in _TOPICS[:topics]])
+        yield probe, child.pid
+
+
+def _stream(
+    probe: Probe, rate: int, count: int, every: int = 1, each_second: Callable[[], object] = int
+) -> tuple[int, float]:
+    """Publish `count` states, and a command after `every` one. Stamps are the times they are due.
+
+    Returns the first stamp, and the rate achieved.
+    """
+    start, interval, sent = time.time_ns() + 10**8, 10**9 // rate, 0
+    for states, inputs in ODOMETRY.blocks(count, seed=1):
+        for first in range(0, len(states), 100):  # Few at once, so as not to delay any.
+            rows = slice(first, first + 100)
+            stamps = start + (sent + np.arange(len(states[rows]))) * interval
+            raws = ODOMETRY.states.serialised(stamps, states[rows]), ODOMETRY.inputs.serialised(stamps, inputs[rows])
+            for stamp, state, command in zip(stamps.tolist(), *raws, strict=True):
+                if (early := stamp - time.time_ns()) > 0:
+                    time.sleep(early / 1e9)
+                if not sent % every:
+                    probe.publish(_TOPICS[1][0], command)
+                probe.publish(_TOPICS[0][0], state)
+                if not (sent := sent + 1) % rate:
+                    each_second()
+    return start, count / ((time.time_ns() - start) / 1e9)
+
+
+def _cpu_seconds(pid: int) -> float:
+    return time.clock_gettime(~pid << 3 | 2)  # Linux's clock for a process, as in clock_getcpuclockid.
+
+
+def _megabytes(pid: int) -> float:
+    return int(Path(f"/proc/{pid}/status").read_text().split("VmRSS:")[1].split()[0]) / 1024
+
+
+def cpu(quick: bool) -> Iterator[Timing]:
+    """The node also takes commands at 20 Hz and scores every 10 s; the baseline does neither."""
+    for rate in (100, 1000)[quick:]:
+        count, costs = rate * (1 if quick else 30), []
+        for function, values, topics in ((NODE, ODOMETRY.settings, 2), (IDLE_SUBSCRIBER, {}, 1)):
+            with _started(function, values, topics) as (probe, pid):
+                _stream(probe, rate, rate // 2, rate // 20)
+                before = _cpu_seconds(pid)
+                _stream(probe, rate, count, rate // 20)
+                costs.append(1e6 * (_cpu_seconds(pid) - before) / count)
+        work = f"node's CPU per Odometry message at {rate} Hz"
+        yield Timing(work, costs[0], costs[1], "us", "an idle rclpy subscriber")
+
+
+def _sustained(rate: int, seconds: int, held: int) -> tuple[int, float, Sequence[float]]:
+    """Steps lost, the rate achieved, and the delays from a trajectory's end to its update."""
+    values = {**ODOMETRY.settings, "split.duration": _TRAJECTORY_SECONDS, "exact": "always"}
+    with TemporaryDirectory() as folder:
+        values["store"] = f"{folder}/store.sqlite"
+        ODOMETRY.write(Path(folder) / "bag", 100 * held + 2, "mcap")
+        gather([one_log(f"{folder}/bag")], Settings().changed(values).checked())
+        with _started(NODE, values) as (probe, _):
+            probe.wait_for(lambda: probe.summaries)
+            start, achieved = _stream(probe, rate, rate * seconds + 1)
+            ends = start / 1e9 + _TRAJECTORY_SECONDS * np.arange(1, seconds / _TRAJECTORY_SECONDS + 1)
+            probe.wait_for(lambda: probe.summaries[-1]["newest"]["end"] > ends[-1] - 1e-5, 10, must=False)
+            time.sleep(0.3)
+            steps = probe.scores["steps"][held:].sum()
+            covered = [summary["newest"]["end"] + 1e-5 for summary in probe.summaries]
+            # The last trajectory is closed by silence, which takes split.gap by design.
+            updates = np.searchsorted(covered, ends[:-1]).clip(max=len(covered) - 1)
+            delays = np.array(probe.summary_times)[updates] - ends[:-1]
+    return rate * seconds - int(steps), achieved, delays.tolist()
+
+
+def rate(quick: bool) -> Iterator[Timing]:
+    seconds, held = (2, 20) if quick else (60, _HELD)
+    lost, _, delays = _sustained(1000, seconds, held)
+    yield Timing(f"steps lost in {seconds} s at 1 kHz, {held} held", lost, 1000 * seconds, "", "steps sent")
+    for name, share in (("median", 0.5), ("99th percentile", 0.99)):
+        delay = 1e3 * float(np.quantile(delays, share))
+        yield Timing(f"trajectory's end to its gain, {name}", delay, np.nan, "ms", "")
+    best, limit = 0 if lost else 1000, "no higher rate was tried"
+    for trial in () if quick or lost else (2000, 4000, 5000, 8000, 10_000, 16_000, 20_000):
+        lost, achieved, _ = _sustained(trial, 10, held)
+        if lost or achieved < 0.98 * trial:
+            limit = f"at {trial} Hz: {lost} lost, {achieved:.0f} Hz sent"
+            break
+        best = trial
+    yield Timing("highest rate held on both topics", best, np.nan, "Hz", limit)
+
+
+def window(quick: bool) -> Iterator[Timing]:
+    count, rate = 2000 if quick else 100_000, 2000
+    values = {**ODOMETRY.settings, "split.duration": 2 / rate, "window": 200}
+    with _started(NODE, values) as (probe, pid):
+        sizes: list[float] = []
+        _stream(probe, rate, 2 * count + 1, each_second=lambda: sizes.append(_megabytes(pid)))
+        probe.wait_for(lambda: probe.summaries and probe.summaries[-1]["newest"]["id"] >= count - 1, 10, must=False)
+        scored = probe.summaries[-1]["newest"]["id"] + 1
+    work = f"node's memory after {scored} trajectories, window 200"
+    yield Timing(work, sizes[-1], sizes[len(sizes) // 10], "MB", "after a tenth of them")

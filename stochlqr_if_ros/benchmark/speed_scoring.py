@@ -1,0 +1,70 @@
+"""Timings of the mathematics, on quadrotor flights (nx = 6, nu = 2)."""
+
+import time
+from collections.abc import Iterator, Sequence
+from functools import partial
+from itertools import cycle, islice
+
+import numpy as np
+
+from ..core.moments import Layout
+from ..core.valuator import Valuator
+from .flights import FLIGHT
+from .metrics import median_seconds
+from .plants import Run
+from .refits import leave_one_out
+from .suite import Timing
+
+_RIDGE = 1e-3
+_ROUNDS = 3  # Ours and the baseline take turns, so that a busy spell slows both.
+
+
+def _runs(count: int) -> list[Run]:
+    rng = np.random.default_rng(0)
+    return [FLIGHT.run(rng) for _ in range(count)]
+
+
+def _holding(runs: Sequence[Run]) -> Valuator:
+    valuator = Valuator(FLIGHT.nx, FLIGHT.nu, ridge=_RIDGE)
+    for run in runs:
+        valuator.add(run.states, run.inputs)
+    return valuator
+
+
+def _add_and_rescore(runs: Sequence[Run], exact: bool, repeats: int) -> float:
+    valuator, times = _holding(runs[:-1]), []
+    for _ in range(repeats):
+        valuator.evaluate()
+        started = time.perf_counter()
+        key = valuator.add(runs[-1].states, runs[-1].inputs)
+        valuator.evaluate(exact)
+        times.append(time.perf_counter() - started)
+        valuator.remove(key)
+    return float(np.median(times))
+
+
+def rescore(quick: bool) -> Iterator[Timing]:
+    for count in (30, 100 if quick else 1000):
+        runs = _runs(count)
+        refits = partial(leave_one_out, runs, _RIDGE)
+        rounds = [
+            [
+                median_seconds(refits, 1 + 150 // count),
+                *(_add_and_rescore(runs, exact, 30) for exact in (False, True)),
+            ]
+            for _ in range(1 if quick else _ROUNDS)
+        ]
+        baseline, *ours = (1e3 * np.median(rounds, axis=0)).tolist()
+        for kind, milliseconds in zip(("first-order", "exact"), ours, strict=True):
+            work = f"add one and re-score, {kind}, N = {count}"
+            yield Timing(work, milliseconds, baseline, "ms", "a loop of SciPy refits")
+
+
+def many(quick: bool) -> Iterator[Timing]:
+    count = 2000 if quick else 100_000
+    valuator = _holding(list(islice(cycle(_runs(200)), count)))
+    statistics = np.random.default_rng(0).random((count, Layout(FLIGHT.nx, FLIGHT.nu).size))
+    one_pass = partial(np.dot, statistics, statistics[0])
+    rounds = [[median_seconds(w, 15) for w in (valuator.evaluate, one_pass)] for _ in range(_ROUNDS)]
+    ours, baseline = (1e3 * np.median(rounds, axis=0)).tolist()
+    yield Timing(f"first-order, N = {count}", ours, baseline, "ms", "one matrix-vector pass")
