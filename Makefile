@@ -1,6 +1,8 @@
 PYTHON ?= python3
 # The rclpy wheels set these for their own environment, where they would mislead another.
 unexport LD_LIBRARY_PATH _ROS_WHEELS_BOOTSTRAP_COMPLETE PYTHONPATH
+# Modules are compiled on first use, and the tests start many processes.
+unexport PYTHONDONTWRITEBYTECODE
 find_python = $(shell for p in python$(1) $(HOME)/.pyenv/versions/$(1).*/bin/python; do \
 	$$p -c '' 2>/dev/null && echo $$p && break; done)
 JAZZY_PYTHON = $(call find_python,3.12)
@@ -12,7 +14,7 @@ demo: .venv/ready
 	.venv/bin/stochlqr_if demo --live --report build/demo.html
 
 test: lint
-	.venv/bin/pytest -q -n 3
+	.venv/bin/pytest -q -n 3 -m ''
 
 lint: .venv/ready
 	.venv/bin/ruff check .

@@ -82,7 +82,9 @@ def assess(settings: Settings, trajectories: Sequence[Trajectory], exact: bool) 
         doubts = excitation_doubts(settings, used.sum(axis=0))
         problems = [doubt.text for doubt in doubts if doubt.rules_out_gain]
         assessment.warnings += [doubt.text for doubt in doubts] + screening.warnings
-        assessment.warnings += data_doubts(settings, [trajectories[k] for k in np.flatnonzero(kept).tolist()], used)
+        assessment.warnings += data_doubts(
+            settings, [trajectories[k] for k in np.flatnonzero(kept).tolist()], used
+        )
         started = time.perf_counter()
         try:
             problems += _score(assessment, used, exact)

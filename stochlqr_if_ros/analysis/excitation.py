@@ -60,7 +60,12 @@ def excitation_doubts(settings: Settings, total: Floats) -> list[Doubt]:
         doubts.append(Doubt(text, spread.steps <= regressors + 1))
         if doubts[0].rules_out_gain:
             return doubts
-    return [*_dependence(settings, spread), *doubts, *_ridge(settings, spread), *_offset(settings, spread)]
+    return [
+        *_dependence(settings, spread),
+        *doubts,
+        *_ridge(settings, spread),
+        *_offset(settings, spread),
+    ]
 
 
 def _dependence(settings: Settings, spread: Spread) -> Iterator[Doubt]:
@@ -92,7 +97,9 @@ def _ridge(settings: Settings, spread: Spread) -> Iterator[Doubt]:
     shrink = settings.ridge / (settings.ridge + np.maximum(sizes, 0))
     if shrink[0] > _NOTABLE_SHRINK:
         per_signal = directions**2 @ shrink
-        worst = [used[k] for k in np.argsort(-per_signal) if per_signal[k] > 0.25 * per_signal.max()]
+        worst = [
+            used[k] for k in np.argsort(-per_signal) if per_signal[k] > 0.25 * per_signal.max()
+        ]
         verb = "outweighs" if shrink[0] >= 0.5 else "rivals"
         text = (
             f"the ridge ({settings.ridge:g}) {verb} the data in the direction of "

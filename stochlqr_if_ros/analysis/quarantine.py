@@ -14,6 +14,7 @@ from .flags import Flags, find_flags
 
 _SUSPICIOUS_RUN = 3  # Of newest trajectories, all flagged.
 _LASTING_RUN = 10
+_TOO_MANY = 0.25
 
 
 @dataclass
@@ -42,6 +43,11 @@ def screen(settings: Settings, moments: Floats, ids: Sequence[int]) -> Screening
         screening.warnings.append(
             f"the newest {run} trajectories are all flagged, so the plant may have changed; check "
             "the robot. They will be accepted if more like them follow"
+        )
+    if flags.flagged.mean() > _TOO_MANY:
+        screening.warnings.append(
+            f"{flags.flagged.mean():.0%} of the trajectories are flagged, which may be a second way "
+            "of moving, such as turning, and no fault; look at them, or raise split.duration"
         )
     if settings.quarantine and flags.flagged.any():
         _quarantine(settings, moments, screening)

@@ -21,7 +21,9 @@ def mean_period(trajectories: Sequence[Trajectory]) -> float:
     return sum(t.end - t.start for t in trajectories) / sum(t.steps for t in trajectories) / 1e9
 
 
-def data_doubts(settings: Settings, trajectories: Sequence[Trajectory], moments: Floats) -> list[str]:
+def data_doubts(
+    settings: Settings, trajectories: Sequence[Trajectory], moments: Floats
+) -> list[str]:
     with np.errstate(all="ignore"):
         return [
             *_uneven_sampling(settings, trajectories),
@@ -43,7 +45,9 @@ def _uneven_sampling(settings: Settings, trajectories: Sequence[Trajectory]) -> 
         )
 
 
-def _leaps(settings: Settings, trajectories: Sequence[Trajectory], moments: Floats) -> Iterator[str]:
+def _leaps(
+    settings: Settings, trajectories: Sequence[Trajectory], moments: Floats
+) -> Iterator[str]:
     layout = settings.problem.layout
     largest = np.array([t.largest_change for t in trajectories])
     motion, steps = layout.squares(moments)[:, layout.change], layout.steps(moments).sum()
@@ -57,7 +61,7 @@ def _leaps(settings: Settings, trajectories: Sequence[Trajectory], moments: Floa
             turns = largest[:, k] * scale / turn
             apart = not ((turns > 0.5) & (turns < 0.8)).any() and largest[worst, k] > 3 * overall
             if 0.8 <= turns[worst] <= 1.02 and apart:
-                yield f"{name} leaps by a whole turn, as an angle that wraps; list it in unwrap.{unit}"
+                yield f"{name} leaps by a whole turn, so it wraps; list it in unwrap.{unit}"
                 break
         else:
             if largest[worst, k] > _LEAP * usual[k] > 0:
@@ -81,7 +85,9 @@ def _poor_prediction(settings: Settings, moments: Floats) -> Iterator[str]:
     if np.isnan(ratios).all():
         return
     limit = _NO_BETTER if np.nanmean(np.log(ratios.clip(1e-12))) >= np.log(_NO_BETTER) else _WORSE
-    if poor := [name for name, ratio in zip(settings.states, ratios, strict=True) if ratio >= limit]:
+    if poor := [
+        name for name, ratio in zip(settings.states, ratios, strict=True) if ratio >= limit
+    ]:
         yield (
             f'on held-out trajectories the model predicts {listed(poor)} no better than "nothing '
             'changes"; check the signals, input.delay and the ridge, or raise period'

@@ -1,4 +1,4 @@
-"""Simulated runs as bags. Every value is a float64 and every time an integer, so nothing is lost."""
+"""Simulated runs as bags. Values are float64 and times are integers, so nothing is lost."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -17,8 +17,12 @@ START = 1_700_000_000 * 10**9
 def write_runs(path: Path, runs: Sequence[Run], period: float, storage: str = "mcap") -> None:
     with new_bag(path, storage) as bag:
         for m in messages(runs, period, START):
-            arrays = (np.array(values, dtype=float) for values in (m.position, m.velocity, m.effort))
-            message = bag.message("sensor_msgs/msg/JointState", bag.header(m.stamp), m.name, *arrays)
+            arrays = (
+                np.array(values, dtype=float) for values in (m.position, m.velocity, m.effort)
+            )
+            message = bag.message(
+                "sensor_msgs/msg/JointState", bag.header(m.stamp), m.name, *arrays
+            )
             bag.write(f"/{m.topic}", m.stamp, message)
 
 

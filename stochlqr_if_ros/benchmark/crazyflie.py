@@ -49,7 +49,9 @@ def run(request: Request) -> Outcome:
     corpus = gather(find_logs(request.logs), Settings().changed(_SETTINGS).checked())
     if corpus.failures:
         raise LogError("{}: {}".format(*next(iter(corpus.failures.items()))))
-    labels = {name: is_corrupt(corpus.logs[name]) for name in {t.source for t in corpus.trajectories}}
+    labels = {
+        name: is_corrupt(corpus.logs[name]) for name in {t.source for t in corpus.trajectories}
+    }
     corrupt = np.array([labels[t.source] for t in corpus.trajectories])
     if corrupt.all() or not corrupt.any():
         raise DataError("the flights are all sound or all corrupt; give some of each")
@@ -58,7 +60,9 @@ def run(request: Request) -> Outcome:
         name: {
             "auroc": auroc(values, corrupt),
             "corrupt_in_top": [int(corrupt[rows].sum()) for rows in removal_order(values)],
-            "excess_error_percent": [_excess_error(assessment, corrupt, r) for r in removal_order(values)],
+            "excess_error_percent": [
+                _excess_error(assessment, corrupt, r) for r in removal_order(values)
+            ],
         }
         for name, values in suspicions(assessment, corrupt, 0).items()
     }
@@ -75,9 +79,12 @@ def run(request: Request) -> Outcome:
 
 
 def _excess_error(assessment: Assessment, corrupt: Bools, removed: list[int]) -> float:
-    """On the sound flights, against the model fitted to them alone: a geometric mean over states."""
+    """On the sound flights, against a model of them alone: a geometric mean over states."""
     sound = assessment.settings.problem.layout.unpack(assessment.moments[~corrupt].sum(axis=0))
-    maps = (fit_without(assessment, rows).residual_map[0] for rows in (removed, np.flatnonzero(corrupt).tolist()))
+    maps = (
+        fit_without(assessment, rows).residual_map[0]
+        for rows in (removed, np.flatnonzero(corrupt).tolist())
+    )
     ours, best = (diagonal(E @ sound @ E.T) for E in maps)
     return 100 * float(np.expm1(np.log(ours / best).mean()))
 
@@ -85,7 +92,12 @@ def _excess_error(assessment: Assessment, corrupt: Bools, removed: list[int]) ->
 def _text(figures: dict[str, Any]) -> str:
     top = min(figures["corrupt"], len(figures["methods"]["oracle"]["corrupt_in_top"]) - 1)
     rows = [
-        [name, f"{m['auroc']:.3f}", m["corrupt_in_top"][top], f"{m['excess_error_percent'][top]:.1f}"]
+        [
+            name,
+            f"{m['auroc']:.3f}",
+            m["corrupt_in_top"][top],
+            f"{m['excess_error_percent'][top]:.1f}",
+        ]
         for name, m in figures["methods"].items()
     ]
     header = ["ranking", "AUROC", f"corrupt in top {top}", "then % excess prediction error"]
@@ -105,6 +117,8 @@ def _draw(methods: dict[str, Any], canvas: "Figure") -> None:
     labels = {"corrupt_in_top": "corrupt flights removed", "excess_error_percent": "% excess error"}
     for axes, (key, label) in zip(canvas.subplots(1, 2), labels.items(), strict=True):
         for name, method in methods.items():
-            axes.plot(method[key], ":" if name == "oracle" else "-", color=COLOURS[name], label=name)
+            axes.plot(
+                method[key], ":" if name == "oracle" else "-", color=COLOURS[name], label=name
+            )
         axes.set(xlabel="flights removed", ylabel=label)
     canvas.axes[0].legend(frameon=False, fontsize=7)

@@ -1,4 +1,4 @@
-"""Detection with known truth: 5 of 50 runs carry a fault, and the gain is judged on the true plant."""
+"""Detection with known truth: 5 of 50 runs carry a fault, and the true plant judges the gain."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -72,7 +72,9 @@ def _fault(plant: Plant, ridge: float, fault: str, seeds: range) -> dict[str, An
         "auroc": dict(zip(COLOURS, np.mean(areas, axis=0).tolist(), strict=True)),
         "flagged": dict(zip(("faulty", "sound"), np.mean(flags, axis=0).tolist(), strict=True)),
         "excess_cost_percent": {name: _over_seeds(values) for name, values in by_seed.items()},
-        "median_removal_curves": dict(zip(COLOURS, np.median(curves, axis=0).tolist(), strict=True)),
+        "median_removal_curves": dict(
+            zip(COLOURS, np.median(curves, axis=0).tolist(), strict=True)
+        ),
     }
 
 
@@ -90,15 +92,22 @@ def _sections(plants: Mapping[str, Any], false_flags: Mapping[str, float]) -> It
     methods = list(COLOURS)[:-2]
     for name, faults in plants.items():
         rows = [
-            [fault, *(f"{f['auroc'][m]:.2f}" for m in methods), "{faulty:.2f} + {sound:.2f}".format(**f["flagged"])]
+            [
+                fault,
+                *(f"{f['auroc'][m]:.2f}" for m in methods),
+                "{faulty:.2f} + {sound:.2f}".format(**f["flagged"]),
+            ]
             for fault, f in faults.items()
         ]
         header = ["fault", *methods, f"flags (of {FAULTY} + of {RUNS - FAULTY})"]
         yield f"{name}: detection AUROC\n" + columns([header, *rows])
-        rows = [[fault, *map(_cost, f["excess_cost_percent"].values())] for fault, f in faults.items()]
+        rows = [
+            [fault, *map(_cost, f["excess_cost_percent"].values())] for fault, f in faults.items()
+        ]
         yield (
             f"{name}: true cost, mean percent above optimal [seeds left unstable]; each ranking "
-            f"removes its top {FAULTY}\n" + columns([["fault", "all data", "quarantine", *COLOURS], *rows])
+            f"removes its top {FAULTY}\n"
+            + columns([["fault", "all data", "quarantine", *COLOURS], *rows])
         )
     yield "Flagged in clean data: " + ", ".join(f"{n} {p:.1f}%" for n, p in false_flags.items())
 
@@ -109,7 +118,9 @@ def _draw(plants: Mapping[str, Any], canvas: "Figure") -> None:
     for place, (name, fault, figures) in enumerate(panels, 1):
         axes = canvas.add_subplot(2 * len(plants), 3, place)
         for method, curve in figures["median_removal_curves"].items():
-            axes.plot(curve, ":" if method == "oracle" else "-", color=COLOURS[method], label=method)
+            axes.plot(
+                curve, ":" if method == "oracle" else "-", color=COLOURS[method], label=method
+            )
         axes.set(title=f"{name}: {fault}", yscale="log", xlabel="runs removed")
         axes.set_ylabel("median % above optimal" * (place % 3 == 1))
     canvas.axes[0].legend(frameon=False, fontsize=7)

@@ -13,13 +13,20 @@ from .plants import GRAVITY, HOVER, MASS, Run
 _PD_GAIN = np.array([[0.0, 2.0, 0.0, 0.0, 1.5, 0.0], [-1.0, 0.0, 20.0, -1.8, 0.0, 7.0]])
 _INPUT_LIMIT = np.array([MASS * GRAVITY, 20.0])  # Thrust from nothing to twice the weight.
 FLIGHT = replace(
-    HOVER, runs=50, lengths=(30, 60), noise_variance=(1e-4, 1e-4), feedback=_PD_GAIN, input_limit=_INPUT_LIMIT
+    HOVER,
+    runs=50,
+    lengths=(30, 60),
+    noise_variance=(1e-4, 1e-4),
+    feedback=_PD_GAIN,
+    input_limit=_INPUT_LIMIT,
 )
 STATE_TOPIC, COMMAND_TOPIC = "quadrotor/state", "quadrotor/command"
 AXES, ACTUATORS = ["y", "z", "roll"], ["thrust", "turn"]
 HOVER_INPUT = np.array([MASS * GRAVITY, 0.0])
 SETTINGS: dict[str, Any] = {
-    "state.signals": [f"{STATE_TOPIC}.{part}[{a}]" for part in ("position", "velocity") for a in AXES],
+    "state.signals": [
+        f"{STATE_TOPIC}.{part}[{a}]" for part in ("position", "velocity") for a in AXES
+    ],
     "input.signals": [f"{COMMAND_TOPIC}.effort[{name}]" for name in ACTUATORS],
     "input.offset": HOVER_INPUT.tolist(),
     "ridge": 1e-6,

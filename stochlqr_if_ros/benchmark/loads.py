@@ -93,14 +93,19 @@ class Load:
                 bag.declare(feed.topic, ())
             for k, (states, inputs) in enumerate(self.blocks(messages // 2, seed)):
                 stamps = START + (k * _BLOCK + np.arange(len(states))) * 10**7
-                raws = self.states.serialised(stamps, states), self.inputs.serialised(stamps, inputs)
+                raws = (
+                    self.states.serialised(stamps, states),
+                    self.inputs.serialised(stamps, inputs),
+                )
                 for stamp, state, command in zip(stamps.tolist(), *raws, strict=True):
                     bag.write_raw(self.states.topic.name, stamp, state)
                     bag.write_raw(self.inputs.topic.name, stamp + 100_000, command)
 
 
 _TWIST = Feed(Topic("/cmd_vel", "geometry_msgs/msg/Twist"), ("linear.x", "angular.z"))
-_MOTION = tuple(f"{part}.{a}" for part in ("pose.pose.position", "twist.twist.linear") for a in "xyz")
+_MOTION = tuple(
+    f"{part}.{a}" for part in ("pose.pose.position", "twist.twist.linear") for a in "xyz"
+)
 _JOINTS = expand_slices(["position[0:25]", "velocity[0:25]"])
 ODOMETRY = Load(Feed(Topic("/odom", "nav_msgs/msg/Odometry"), _MOTION), _TWIST)
 WIDE = Load(Feed(Topic("/joint_states", "sensor_msgs/msg/JointState"), _JOINTS, 25), _TWIST)

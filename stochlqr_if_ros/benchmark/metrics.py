@@ -31,7 +31,7 @@ def auroc(suspicion: Floats, faulty: Bools) -> float:
 
 
 def excess_cost(plant: Plant, gain: Floats) -> float:
-    """Percent above the optimal cost on the true plant, linearised, with Q = R = I and white noise."""
+    """Percent above the optimal cost on the linearised true plant, with Q, R and W all I."""
     A, B = plant.linearised()
     closed, identity = A - B @ gain, np.eye(plant.nx)
     if not np.isfinite(closed).all() or np.abs(np.linalg.eigvals(closed)).max() >= 1:

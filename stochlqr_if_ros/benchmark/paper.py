@@ -61,7 +61,9 @@ def _held_out(plant: Plant, steps: int) -> tuple[Floats, Floats]:
     return z[:steps], after[:steps]
 
 
-def _trial(plant: Plant, seed: int, held_out: tuple[Floats, Floats]) -> tuple[dict[str, Any], Floats]:
+def _trial(
+    plant: Plant, seed: int, held_out: tuple[Floats, Floats]
+) -> tuple[dict[str, Any], Floats]:
     runs = plant.dataset(seed)
     result = replayed(runs, plant.period)
     model_shifts, truth = leave_one_out(runs, RIDGE)
@@ -89,7 +91,9 @@ def _times(runs: Sequence[Run]) -> dict[str, float]:
     problem = Problem(runs[0].states.shape[1], runs[0].inputs.shape[1], ridge=RIDGE)
 
     def score(method: str) -> object:
-        moments = np.array([problem.layout.moments(r.states[:-1], r.inputs, r.states[1:]) for r in runs])
+        moments = np.array(
+            [problem.layout.moments(r.states[:-1], r.inputs, r.states[1:]) for r in runs]
+        )
         total = moments.sum(axis=0)
         if method != "fixed":
             return evaluate(problem, np.arange(len(runs)), moments, total, method == "exact", False)
@@ -134,7 +138,11 @@ def _theorem(result: Result, runs: Sequence[Run], truth: Floats) -> dict[str, fl
 def _summarised(trials: Sequence[Any]) -> Any:
     """The same nesting, with statistics over the seeds in place of each figure."""
     if not isinstance(trials[0], dict):
-        return {"mean": float(np.mean(trials)), "sd": float(np.std(trials)), "max": float(max(trials))}
+        return {
+            "mean": float(np.mean(trials)),
+            "sd": float(np.std(trials)),
+            "max": float(max(trials)),
+        }
     gathered = defaultdict(list)
     for key, value in (item for trial in trials for item in trial.items()):
         gathered[key].append(value)

@@ -14,7 +14,9 @@ _MAIN = ("fixed", "stoch", "stoch, h as printed", "exact")
 _ABLATIONS = ("stoch", "stoch without h", "stoch without direct", "fixed")
 
 
-def _published(fixed: tuple[float, ...], stoch: tuple[float, ...], refits: float, **rest: Any) -> Any:
+def _published(
+    fixed: tuple[float, ...], stoch: tuple[float, ...], refits: float, **rest: Any
+) -> Any:
     rows = {"fixed": fixed, "stoch": stoch}
     named = {name: dict(zip(_MEASURES, row, strict=False)) for name, row in rows.items()}
     return {**named, "refits": {"milliseconds": refits}, **rest}
@@ -66,8 +68,15 @@ def _main(plants: Mapping[str, Any]) -> Iterator[list[str]]:
             error = figure(ours["median_relative_error"]["mean"], ".2g")
             time = f"{times[method.partition(',')[0]]['mean']:.1f}"
             cells.append(_beside(error, theirs.get("median_relative_error")))
-            yield [name * (method == "fixed"), method, *cells, _beside(time, theirs.get("milliseconds"))]
-        time = _beside(f"{times['refits']['mean']:.1f}", paper.get("refits", {}).get("milliseconds"))
+            yield [
+                name * (method == "fixed"),
+                method,
+                *cells,
+                _beside(time, theirs.get("milliseconds")),
+            ]
+        time = _beside(
+            f"{times['refits']['mean']:.1f}", paper.get("refits", {}).get("milliseconds")
+        )
         yield ["", "refits", "", "", "", "", time]
 
 
@@ -75,7 +84,10 @@ def _ablations(plants: Mapping[str, Any]) -> Iterator[list[str]]:
     yield ["plant", "full", "without h", "without direct", "without both"]
     for name, plant in plants.items():
         rows = (plant["methods"][method] for method in _ABLATIONS)
-        yield [name, *("{spearman[mean]:.3f} / {median_relative_error[mean]:.2f}".format(**r) for r in rows)]
+        yield [
+            name,
+            *("{spearman[mean]:.3f} / {median_relative_error[mean]:.2f}".format(**r) for r in rows),
+        ]
 
 
 def _prediction(plants: Mapping[str, Any]) -> Iterator[list[str]]:

@@ -42,13 +42,21 @@ def run(request: Request) -> Outcome:
     names = with_progress(request.chosen(ROWS), "timings")
     timings = [timing for name in names for timing in ROWS[name](request.quick)]
     rows = [
-        [t.work, f"{figure(t.ours, '.4g')} {t.unit}", figure(t.baseline, ".4g"), t.against, figure(t.ratio, ".4g")]
+        [
+            t.work,
+            f"{figure(t.ours, '.4g')} {t.unit}",
+            figure(t.baseline, ".4g"),
+            t.against,
+            figure(t.ratio, ".4g"),
+        ]
         for t in timings
     ]
     machine = (
         f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}, "
         f"numpy {np.__version__}"
     )
-    table = columns([["work", "measured", "baseline", "which is", "baseline / measured"], *rows], (0, 3))
+    table = columns(
+        [["work", "measured", "baseline", "which is", "baseline / measured"], *rows], (0, 3)
+    )
     figures = {"machine": machine, "timings": [asdict(t) | {"ratio": t.ratio} for t in timings]}
     return Outcome(f"{machine}\n{table}", figures)

@@ -50,7 +50,10 @@ def _stream(
         for first in range(0, len(states), 100):  # Few at once, so as not to delay any.
             rows = slice(first, first + 100)
             stamps = start + (sent + np.arange(len(states[rows]))) * interval
-            raws = ODOMETRY.states.serialised(stamps, states[rows]), ODOMETRY.inputs.serialised(stamps, inputs[rows])
+            raws = (
+                ODOMETRY.states.serialised(stamps, states[rows]),
+                ODOMETRY.inputs.serialised(stamps, inputs[rows]),
+            )
             for stamp, state, command in zip(stamps.tolist(), *raws, strict=True):
                 if (early := stamp - time.time_ns()) > 0:
                     time.sleep(early / 1e9)
@@ -63,7 +66,9 @@ def _stream(
 
 
 def _cpu_seconds(pid: int) -> float:
-    return time.clock_gettime(~pid << 3 | 2)  # Linux's clock for a process, as in clock_getcpuclockid.
+    return time.clock_gettime(
+        ~pid << 3 | 2
+    )  # Linux's clock for a process, as in clock_getcpuclockid.
 
 
 def _megabytes(pid: int) -> float:
@@ -94,8 +99,12 @@ def _sustained(rate: int, seconds: int, held: int) -> tuple[int, float, Sequence
         with _started(NODE, values) as (probe, _):
             probe.wait_for(lambda: probe.summaries)
             start, achieved = _stream(probe, rate, rate * seconds + 1)
-            ends = start / 1e9 + _TRAJECTORY_SECONDS * np.arange(1, seconds / _TRAJECTORY_SECONDS + 1)
-            probe.wait_for(lambda: probe.summaries[-1]["newest"]["end"] > ends[-1] - 1e-5, 10, must=False)
+            ends = start / 1e9 + _TRAJECTORY_SECONDS * np.arange(
+                1, seconds / _TRAJECTORY_SECONDS + 1
+            )
+            probe.wait_for(
+                lambda: probe.summaries[-1]["newest"]["end"] > ends[-1] - 1e-5, 10, must=False
+            )
             time.sleep(0.3)
             steps = probe.scores["steps"][held:].sum()
             covered = [summary["newest"]["end"] + 1e-5 for summary in probe.summaries]
@@ -108,7 +117,9 @@ def _sustained(rate: int, seconds: int, held: int) -> tuple[int, float, Sequence
 def rate(quick: bool) -> Iterator[Timing]:
     seconds, held = (2, 20) if quick else (60, _HELD)
     lost, _, delays = _sustained(1000, seconds, held)
-    yield Timing(f"steps lost in {seconds} s at 1 kHz, {held} held", lost, 1000 * seconds, "", "steps sent")
+    yield Timing(
+        f"steps lost in {seconds} s at 1 kHz, {held} held", lost, 1000 * seconds, "", "steps sent"
+    )
     for name, share in (("median", 0.5), ("99th percentile", 0.99)):
         delay = 1e3 * float(np.quantile(delays, share))
         yield Timing(f"trajectory's end to its gain, {name}", delay, np.nan, "ms", "")
@@ -128,7 +139,11 @@ def window(quick: bool) -> Iterator[Timing]:
     with _started(NODE, values) as (probe, pid):
         sizes: list[float] = []
         _stream(probe, rate, 2 * count + 1, each_second=lambda: sizes.append(_megabytes(pid)))
-        probe.wait_for(lambda: probe.summaries and probe.summaries[-1]["newest"]["id"] >= count - 1, 10, must=False)
+        probe.wait_for(
+            lambda: probe.summaries and probe.summaries[-1]["newest"]["id"] >= count - 1,
+            10,
+            must=False,
+        )
         scored = probe.summaries[-1]["newest"]["id"] + 1
     work = f"node's memory after {scored} trajectories, window 200"
     yield Timing(work, sizes[-1], sizes[len(sizes) // 10], "MB", "after a tenth of them")

@@ -50,7 +50,9 @@ def replay(quick: bool) -> Iterator[Timing]:
         with TemporaryDirectory() as folder:
             ODOMETRY.write(bag := Path(folder) / "bag", count, storage)
             baseline, ours = _measure(_DESERIALISE, str(bag))[0], _replayed(ODOMETRY, bag)[0]
-        yield Timing(f"replay {count} messages, {storage}", ours, baseline, "s", "rosbags deserialising")
+        yield Timing(
+            f"replay {count} messages, {storage}", ours, baseline, "s", "rosbags deserialising"
+        )
 
 
 def scaling(quick: bool) -> Iterator[Timing]:

@@ -65,6 +65,8 @@ def many(quick: bool) -> Iterator[Timing]:
     valuator = _holding(list(islice(cycle(_runs(200)), count)))
     statistics = np.random.default_rng(0).random((count, Layout(FLIGHT.nx, FLIGHT.nu).size))
     one_pass = partial(np.dot, statistics, statistics[0])
-    rounds = [[median_seconds(w, 15) for w in (valuator.evaluate, one_pass)] for _ in range(_ROUNDS)]
+    rounds = [
+        [median_seconds(w, 15) for w in (valuator.evaluate, one_pass)] for _ in range(_ROUNDS)
+    ]
     ours, baseline = (1e3 * np.median(rounds, axis=0)).tolist()
     yield Timing(f"first-order, N = {count}", ours, baseline, "ms", "one matrix-vector pass")

@@ -12,7 +12,9 @@ _SUITES = ("paper", "faults", "crazyflie", "speed")
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("suite", nargs="?", choices=_SUITES, default="paper", help="default: paper")
     parser.add_argument("logs", nargs="*", metavar="LOG", help="for crazyflie: NanoBench CSV files")
-    parser.add_argument("--only", nargs="+", default=[], metavar="NAME", help="these plants or rows")
+    parser.add_argument(
+        "--only", nargs="+", default=[], metavar="NAME", help="these plants or rows"
+    )
     parser.add_argument("--seeds", type=common.whole_number(1, 1000), help="datasets per plant")
     parser.add_argument("--quick", action="store_true", help="a small run, to see that it works")
     parser.add_argument("--json", metavar="FILE", help="write all figures; - for standard output")
@@ -25,7 +27,9 @@ def run(options: Namespace) -> int:
 
     if bool(options.logs) != (options.suite == "crazyflie"):
         raise Error("the crazyflie suite needs the flights' folder, and no other suite takes logs")
-    if options.figure and (options.suite == "speed" or options.figure[-4:] not in (".png", ".svg", ".pdf")):
+    if options.figure and (
+        options.suite == "speed" or options.figure[-4:] not in (".png", ".svg", ".pdf")
+    ):
         raise Error("--figure takes a .png, .svg or .pdf file, and the speed suite has no figure")
     common.check_outputs([options.json, options.figure])
     suite = import_module(f"..benchmark.{options.suite}", __package__)
@@ -33,7 +37,9 @@ def run(options: Namespace) -> int:
     if options.json != "-":
         print(outcome.text)
     if options.json:
-        common.write_output(options.json, strict_json({"format": FORMAT, **outcome.figures}, 1) + "\n")
+        common.write_output(
+            options.json, strict_json({"format": FORMAT, **outcome.figures}, 1) + "\n"
+        )
     if options.figure:
         outcome.save_plot(options.figure)
     return 0

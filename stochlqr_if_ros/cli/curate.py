@@ -23,7 +23,9 @@ def add_arguments(parser: ArgumentParser) -> None:
         ("--drop", "remove these trajectories instead of the flagged ones"),
         ("--keep", "keep these, although they are flagged"),
     ):
-        parser.add_argument(flag, nargs="+", action="extend", default=[], type=an_id, metavar="ID", help=text)
+        parser.add_argument(
+            flag, nargs="+", action="extend", default=[], type=an_id, metavar="ID", help=text
+        )
     parser.add_argument(
         "--cut-all-topics",
         action="store_true",

@@ -1,7 +1,9 @@
 """Simulate quadrotor flights, a few of them faulty, then replay them and find the faults."""
 
+import math
 import sys
 from argparse import ArgumentParser, Namespace
+from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -19,10 +21,10 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> int:
-    from dataclasses import replace
-
+    from ..analysis.assessment import assess
     from ..benchmark.bags import write_flights
-    from ..benchmark.flights import flights
+    from ..benchmark.flights import FLIGHT, flights
+    from ..benchmark.metrics import excess_cost
     from ..config import load_settings
     from ..logs.discover import one_log
     from ..offline.corpus import gather
@@ -48,6 +50,13 @@ def run(options: Namespace) -> int:
         ]
         table = columns([["id", "fault", "rank", "flagged"], *rows], (1,))
         print(f"\nWhat the simulation did, which the replayer was not told:\n{table}", file=screen)
+        protected = assess(replace(corpus.settings, quarantine=True), corpus.trajectories, False)
+        for name, result in (("all flights", assessment.result), ("quarantine", protected.result)):
+            excess = excess_cost(FLIGHT, result.K) if result else math.inf
+            outcome = (
+                f"costs {excess:.1f}% over the optimum" if excess < math.inf else "is unstable"
+            )
+            print(f"On the true plant, the gain from {name} {outcome}.", file=screen)
         if options.report and options.report != "-":
             print(f"\nThe report is in {options.report}", file=screen)
         if options.live:

@@ -7,15 +7,19 @@ import numpy as np
 from .arrays import Floats, inner, transposed
 from .fit import Fit, fit_many
 from .influence import Design
-from .riccati import Regulator, is_stable, regulate_many, stationary_covariance
+from .riccati import Neighbour, Regulator, is_stable, regulate_many, stationary_covariance
+
+_MANY = 100  # Among this many trajectories, leaving one out moves the model only a little.
 
 
 def refits(design: Design, moments: Floats) -> Iterator[tuple[slice, Fit, Regulator]]:
     """The model and the regulator without each row of `moments`, a batch at a time."""
-    problem = design.problem
+    problem, near = design.problem, None
+    if len(moments) >= _MANY and problem.nx <= Neighbour.MOST_STATES:
+        near = Neighbour(design.P, design.closed_loop)
     for rows, totals in problem.layout.without_each(moments):
         fit = fit_many(problem, totals)
-        yield rows, fit, regulate_many(fit.A, fit.B, problem.Q, problem.R)
+        yield rows, fit, regulate_many(fit.A, fit.B, problem.Q, problem.R, near)
 
 
 def exact_scores(design: Design, moments: Floats, regret: bool) -> tuple[Floats, Floats | None]:

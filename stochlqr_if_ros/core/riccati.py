@@ -15,6 +15,7 @@ from .arrays import Bools, Floats, diagonal, inner, solve, symmetric, transposed
 RESIDUAL_LIMIT = 1e-7
 _RESIDUAL_GOAL = 1e-12  # A fast solution that is worse than this gets a second opinion.
 _DOUBLINGS = 36  # Reaches closed-loop poles within about 1e-9 of the unit circle.
+_SETTLED = 1e-12  # A step this small leaves an error at least five times smaller.
 _TINY = 1e-300
 
 
@@ -33,10 +34,43 @@ def regulate(A: Floats, B: Floats, Q: Floats, R: Floats) -> Regulator:
     return best if best.residual <= _RESIDUAL_GOAL else _second_opinion(A, B, Q, R, best)
 
 
-def regulate_many(A: Floats, B: Floats, Q: Floats, R: Floats) -> Regulator:
+class Neighbour:
+    """A solved model, from whose solution Newton's method reaches those of models near it.
+
+    Its own Jacobian serves for all of them, so a step is one matrix product for the whole stack.
+    """
+
+    MOST_STATES = 16  # The Jacobian has nx^4 entries.
+
+    def __init__(self, P: Floats, closed_loop: Floats) -> None:
+        identity = np.eye(P.size)
+        self._P, self._inverse = P, solve(identity - np.kron(closed_loop, closed_loop), identity)
+        self._weights = 1 / (np.outer(P.diagonal(), P.diagonal()).ravel() + _TINY)
+
+    def solutions(self, A: Floats, B: Floats, Q: Floats, R: Floats) -> Floats:
+        """NaN for the models that are too far away for it to settle quickly."""
+        found, rows = np.full(A.shape, np.nan), np.arange(len(A))
+        P, last = self._P + np.zeros_like(A), np.full(len(A), np.inf)
+        while len(rows):
+            step = gain_and_defect(A, B, Q, R, P)[2].reshape(len(P), -1) @ self._inverse
+            P, size = P + step.reshape(P.shape), np.sqrt(step**2 @ self._weights)
+            found[rows[size <= _SETTLED]] = P[size <= _SETTLED]
+            going = (size > _SETTLED) & (size < last / 5)
+            if not going.all():
+                A, B, P, rows = A[going], B[going], P[going], rows[going]
+            last = size[going]
+        return symmetric(found)
+
+
+def regulate_many(
+    A: Floats, B: Floats, Q: Floats, R: Floats, near: Neighbour | None = None
+) -> Regulator:
     """Solve for a stack of models."""
     A, B = np.ascontiguousarray(A), np.ascontiguousarray(B)
-    found = _checked(A, B, Q, R, _doubling(A, B, Q, R))
+    P = near.solutions(A, B, Q, R) if near else np.full(A.shape, np.nan)
+    if (unsolved := np.isnan(P[:, 0, 0])).any():
+        P[unsolved] = _doubling(A[unsolved], B[unsolved], Q, R)
+    found = _checked(A, B, Q, R, P)
     for k in np.flatnonzero(found.residual > _RESIDUAL_GOAL):
         first = Regulator(found.P[k], found.K[k], found.residual[k])
         best = _second_opinion(A[k], B[k], Q, R, first)

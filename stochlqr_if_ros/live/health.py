@@ -59,7 +59,9 @@ class DropWatch:
         now = time.monotonic()
         self._grew |= dict.fromkeys(dropped - self._counts, now)
         self._counts = dropped
-        recent = [r for r, at in sorted(self._grew.items()) if now - at < _RECENT and r not in _CHOSEN]
+        recent = [
+            r for r, at in sorted(self._grew.items()) if now - at < _RECENT and r not in _CHOSEN
+        ]
         message = "; ".join(f"{reason}: {dropped[reason]} {DROPS[reason]}" for reason in recent)
         level = Level.WARN if recent else Level.OK
         return Status("drops", level, message or "nothing dropped lately", dropped)
@@ -78,9 +80,9 @@ def scoring_statuses(solver: Solver, ledger: Ledger) -> Iterator[Status]:
     else:
         yield Status("gain", Level.OK, "current", values)
     if assessment:
-        warnings = dict(enumerate(assessment.warnings, 1))
-        level, values = Level(bool(warnings)), {f"warning {k}": w for k, w in warnings.items()}
-        yield Status("model", level, " | ".join(warnings.values()) or "no warnings", values)
+        warnings = {f"warning {k}": text for k, text in enumerate(assessment.warnings, 1)}
+        message = " | ".join(assessment.warnings) or "no warnings"
+        yield Status("model", Level(bool(warnings)), message, warnings)
         reasons = assessment.screening.flags.reasons
         flagged = {str(assessment.ids[row]): reasons[row] for row in sorted(reasons)[::-1][:20]}
         message = f"flagged: {listed(assessment.ids[assessment.flagged][::-1])}"

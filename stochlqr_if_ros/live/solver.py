@@ -34,7 +34,9 @@ class Update:
 
 
 class Solver:
-    def __init__(self, ledger: Ledger, settings: Settings, publish: Callable[[Update], None]) -> None:
+    def __init__(
+        self, ledger: Ledger, settings: Settings, publish: Callable[[Update], None]
+    ) -> None:
         self._ledger, self._publish, self.settings = ledger, publish, settings
         saved = (ledger.store and ledger.store.get("published")) or {}
         self.latest = Update(saved.get("update", 0), settings, None, Gain(**saved.get("gain", {})))

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Collection, Iterator
 from contextlib import ExitStack, suppress
+from operator import itemgetter
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -18,6 +19,7 @@ from .storage import BATCH_BYTES, BATCH_MESSAGES, REWIND, ZSTD_MAGIC, Message, S
 
 _PAUSE_AT_REWIND = 60 * 10**9
 _LARGEST_MESSAGE = 1 << 30
+_TIME, _DATA = itemgetter(0), itemgetter(2)
 
 
 class Bag:
@@ -115,7 +117,7 @@ class Bag:
         for batch in self._full_batches(topics):
             if batch[0][2].startswith(ZSTD_MAGIC) or batch[-1][2].startswith(ZSTD_MAGIC):
                 batch = [(time, topic, _expanded(data)) for time, topic, data in batch]
-            times = [time for time, _, _ in batch]
+            times = list(map(_TIME, batch))
             steps = np.diff(np.array([times[0] if latest is None else latest, *times], dtype=float))
             latest = times[-1]
             if shift or steps.min() < -REWIND:
@@ -131,7 +133,7 @@ class Bag:
             size = 0
             for part in storage.batches(topics):
                 batch += part
-                size += sum(len(message[2]) for message in part)
+                size += sum(map(len, map(_DATA, part)))
                 self.progress = (done + storage.progress) / len(self._storages)
                 if 2 * len(batch) >= BATCH_MESSAGES or size >= BATCH_BYTES:
                     yield batch
@@ -141,8 +143,11 @@ class Bag:
 
 
 def of_topic(batch: list[Message], topic: str) -> tuple[Ints, list[bytes]]:
-    times = [min(time, LATEST_STAMP) for time, name, _ in batch if name == topic]
-    return np.array(times, dtype=np.int64), [data for _, name, data in batch if name == topic]
+    own = [message for message in batch if message[1] == topic]
+    times = list(map(_TIME, own))
+    if max(times, default=0) > LATEST_STAMP:
+        times = [min(time, LATEST_STAMP) for time in times]
+    return np.array(times, dtype=np.int64), list(map(_DATA, own))
 
 
 def _expanded(data: bytes) -> bytes:

@@ -1,11 +1,13 @@
 """Reads a rosbag2 SQLite file without writing beside it, and as far as it is intact."""
 
+import os
 import shutil
 import sqlite3
 from collections import Counter
 from collections.abc import Collection, Iterator
 from contextlib import ExitStack, closing, suppress
 from itertools import islice
+from operator import itemgetter
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -21,10 +23,18 @@ class Db3(Storage):
         super().__init__()
         options = "mode=ro&immutable=1"
         log = Path(f"{path}-wal")
-        if log.exists() and log.stat().st_size:  # Replaying it would change the user's files.
+        has_log, size, (page, pages) = (
+            log.exists() and log.stat().st_size,
+            path.stat().st_size,
+            _pages(path),
+        )
+        # Replaying the log would change the user's files, and a torn page would read as zeros.
+        if has_log or size % page:
             folder = Path(resources.enter_context(TemporaryDirectory()))
-            shutil.copyfile(log, folder / log.name)
+            if has_log:
+                shutil.copyfile(log, folder / log.name)
             path, options = shutil.copyfile(path, folder / path.name), "mode=rw"
+            os.truncate(path, size - size % page)
         self._counts: Counter[str] | None = None
         try:
             connection = sqlite3.connect(f"{path.as_uri()}?{options}", uri=True)
@@ -34,7 +44,7 @@ class Db3(Storage):
             self._names = self._read_topics()
         except sqlite3.Error as error:
             raise LogError(f"it is not a readable ROS 2 bag ({error}); check the path") from None
-        self._damaged = _is_truncated(path)
+        self._damaged = size < page * pages
 
     def _read_topics(self) -> dict[int, str]:
         definitions: dict[str, str] = {}
@@ -102,7 +112,7 @@ class Db3(Storage):
                 self._damaged, more = True, False
             if rows:
                 time = rows[-1][0]
-                size = sum(len(row[2]) for row in rows) // len(rows) + 1
+                size = sum(map(len, map(itemgetter(2), rows))) // len(rows) + 1
                 count = max(1, min(BATCH_MESSAGES, BATCH_BYTES // size, 4 * count))
                 self.progress = min(max((time - first) / max(last - first, 1), 0), 1)
                 yield [(received, names[key], data) for received, key, data in rows]
@@ -110,8 +120,9 @@ class Db3(Storage):
             self.lose(f"it is cut short or damaged; any messages after {time / 1e9:.3f} s are lost")
 
 
-def _is_truncated(path: Path) -> bool:
+def _pages(path: Path) -> tuple[int, int]:
+    """The size of a page, and how many there should be."""
     with path.open("rb") as file:
         header = file.read(32)
     page_size, pages = int.from_bytes(header[16:18], "big"), int.from_bytes(header[28:32], "big")
-    return path.stat().st_size < pages * (65536 if page_size == 1 else page_size)
+    return (page_size if page_size > 1 else 65536), pages

@@ -53,7 +53,7 @@ class TableSamples:
                 stamps = np.array(times, dtype=np.int64)
                 # Rows have no time of arrival, so one is made that never goes back.
                 steps = np.diff(stamps, prepend=times[0] if previous is None else previous)
-                received = self._received + np.cumsum(steps.clip(1, _DAY))
+                received = self._received + np.cumsum(np.where(steps < 0, 1, steps.clip(0, _DAY)))
                 self._received = int(received[-1])
                 yield [(s, self._samples(s, usable, received, stamps)) for s in self.sources]
         if self._last_time is None:

@@ -64,6 +64,10 @@ class BagWriter:
 def new_bag(path: Path, storage: str = "mcap") -> Iterator[BagWriter]:
     if path.exists() or path.is_symlink():
         raise LogError(f"{path} exists already; remove it or choose another name")
+    if storage != "mcap" and set("?#%") & set(str(path)):  # rosbags would read it as a URI.
+        raise LogError(
+            f"an SQLite bag cannot be written to {path}; leave ?, # and % out of the path"
+        )
     plugin = StoragePlugin.MCAP if storage == "mcap" else StoragePlugin.SQLITE3
     try:
         path.parent.mkdir(parents=True, exist_ok=True)

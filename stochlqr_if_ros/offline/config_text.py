@@ -13,7 +13,11 @@ _WIDTH = 90
 
 def config_text(settings: Settings, reasons: Mapping[str, str]) -> str:
     """The settings named in `reasons`, each under its description and why it has this value."""
-    lines = ["# For `stochlqr_if replay --config` and for influence_node.", "/**:", "  ros__parameters:"]
+    lines = [
+        "# For `stochlqr_if replay --config` and for influence_node.",
+        "/**:",
+        "  ros__parameters:",
+    ]
     sections: dict[str, list[str]] = {}
     for key in FIELDS:
         if key in reasons and settings.value(key) != ():

@@ -60,7 +60,9 @@ class _Joiner:
             stored = self.corpus.trajectories + store.load(removed=True)
             self._held = {t.identity for t in stored}
             self._records = store.logs()
-            self._contents = {r["content"]: r["name"] for r in self._records.values() if not r["copy"]}
+            self._contents = {
+                r["content"]: r["name"] for r in self._records.values() if not r["copy"]
+            }
 
     def recall(self, log: Log) -> bool:
         """Whether the store already has this log. If so, what was said of it is said again."""
@@ -114,7 +116,10 @@ class _Joiner:
             removed = [t for t in other.load(removed=True) if t.identity not in self._held]
         self._held |= {t.identity for t in removed}
         vehicle = log.files[0].stem
-        renamed = (replace(t, id=k, vehicle=t.vehicle or vehicle) for k, t in enumerate(removed, self._next_id))
+        renamed = (
+            replace(t, id=k, vehicle=t.vehicle or vehicle)
+            for k, t in enumerate(removed, self._next_id)
+        )
         store.add(renamed, removed=True)
         self._next_id += len(removed)
 
@@ -127,7 +132,7 @@ class _Joiner:
                 store.set_removed([old.id], True)
                 self.corpus.trajectories.remove(old)
                 self.corpus.warnings.append(
-                    f"{old.source} has grown, so its trajectory {old.id} is replaced by a longer one"
+                    f"{old.source} has grown, so its trajectory {old.id} is set aside as removed"
                 )
 
     def _disagreement(self, reduction: Reduction) -> str:
@@ -163,7 +168,9 @@ class _Joiner:
                 f"{len(self._copies)} copies, {listed(self._copies, 3)}"
             )
         if self._recalled:
-            corpus.warnings.append(f"{self._recalled} logs were in the store already, and are skipped")
+            corpus.warnings.append(
+                f"{self._recalled} logs were in the store already, and are skipped"
+            )
         if not corpus.trajectories:
             _explain_emptiness(corpus)
         corpus.trajectories = corpus.trajectories[-corpus.settings.window :]
@@ -182,4 +189,6 @@ def _explain_emptiness(corpus: Corpus) -> None:
         name, problem = next(iter(corpus.failures.items()))
         others = len(corpus.failures) - 1
         raise LogError(f"{name}: {problem}" + f" ({others} more logs failed too)" * bool(others))
-    raise DataError("; ".join(corpus.warnings[:3]) or "there are no trajectories; give a log with some")
+    raise DataError(
+        "; ".join(corpus.warnings[:3]) or "there are no trajectories; give a log with some"
+    )

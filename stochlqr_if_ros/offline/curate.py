@@ -1,7 +1,5 @@
 """Chooses the trajectories to remove, writes the new bags, and accounts for them in a manifest."""
 
-from bisect import bisect_right
-from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -9,14 +7,9 @@ from tempfile import TemporaryDirectory
 
 from ..analysis.assessment import Assessment, assess
 from ..errors import DataError, LogError, listed
-from ..logs.bag import Bag
 from ..logs.discover import Kind, Log, one_log
-from ..logs.storage import Message
-from ..logs.writer import new_bag
 from ..report.document import FORMAT, Document, strict_json, trajectory_entry
-from ..settings import Settings, nanoseconds
-from ..stream.intake import wanted_topics
-from ..stream.signals import parse_signal
+from ..settings import Settings
 from ..trajectory import Trajectory
 from .corpus import gather
 from .cutting import copy_without
@@ -71,7 +64,9 @@ def _check_places(logs: Sequence[Log], output: Path) -> None:
         raise LogError(f"{output} exists already; remove it or choose another name")
     for log in logs:
         if log.kind in (Kind.TABLE, Kind.STORE):
-            raise LogError(f"{log.name} is not a bag; use quarantine, or the rows of --csv, instead")
+            raise LogError(
+                f"{log.name} is not a bag; use quarantine, or the rows of --csv, instead"
+            )
         if log.is_whole_folder and log.files[0].parent in output.resolve().parents:
             raise LogError(f"{output} lies inside the bag {log.name}; choose another place")
 
@@ -83,7 +78,9 @@ def _places(logs: Sequence[Log]) -> list[Path]:
     return [Path(name if names.count(name) == 1 else f"{name}-{k}") for k, name in enumerate(names)]
 
 
-def _rows_to_remove(assessment: Assessment, drop: Collection[int], keep: Collection[int]) -> list[int]:
+def _rows_to_remove(
+    assessment: Assessment, drop: Collection[int], keep: Collection[int]
+) -> list[int]:
     ids = assessment.ids.tolist()
     if unknown := sorted({*drop, *keep} - set(ids)):
         raise DataError(f"there is no trajectory {listed(unknown)}; the ids are 0 to {ids[-1]}")
@@ -100,4 +97,6 @@ def _replays_as(
     bag: Path, settings: Settings, original: Sequence[Trajectory], removed: Collection[object]
 ) -> bool:
     found = reduce_log(one_log(str(bag)), settings).trajectories
-    return [t.identity for t in found] == [t.identity for t in original if t.identity not in removed]
+    return [t.identity for t in found] == [
+        t.identity for t in original if t.identity not in removed
+    ]

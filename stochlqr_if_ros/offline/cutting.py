@@ -19,7 +19,7 @@ _LATCHED = re.compile(r"durability: (1|transient_local)\b")
 
 
 class _Spans:
-    """The times of arrival that removed trajectories cover, kept clear of the others by a margin."""
+    """The times of arrival that removed trajectories cover, less a margin around the others."""
 
     def __init__(
         self, trajectories: Sequence[Trajectory], removed: Collection[object], margin: int

@@ -54,7 +54,9 @@ def _series_lines(series: Series, is_table: bool) -> Iterator[str]:
         rows.append(["  ", name, f"{finite.min():.6g}", "to", f"{finite.max():.6g}", holes])
     if rows:
         yield columns(rows, (1, 5))
-    if still := [name.removeprefix(f"{series.name}.") for name in series.signals if name not in varying]:
+    if still := [
+        name.removeprefix(f"{series.name}.") for name in series.signals if name not in varying
+    ]:
         yield printable(f"    not varying: {listed(still, 4)}")
 
 
@@ -78,7 +80,9 @@ def _clock_findings(series: Series, is_table: bool) -> Iterator[str]:
     if abs(lag := float(np.median(received - stamps)) / 1e9) > 0.5:
         is_simulated = np.median(stamps) < 1e17 < np.median(received)
         when = "behind" if lag > 0 else "ahead of"
-        yield "simulated or boot time" if is_simulated else f"stamps {abs(lag):.3g} s {when} arrival"
+        yield (
+            "simulated or boot time" if is_simulated else f"stamps {abs(lag):.3g} s {when} arrival"
+        )
     if (span := len(stamps) // 10) > 1:
         elapsed = np.maximum(received[span:] - received[:-span], 1)
         speed = float(np.median((stamps[span:] - stamps[:-span]) / elapsed))

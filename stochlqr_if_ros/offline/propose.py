@@ -1,17 +1,20 @@
-"""Proposes settings from logs. Medians and quantiles are used throughout, so outliers do not count."""
+"""Proposes settings from logs. It goes by medians and quantiles, which outliers do not move."""
 
 import math
+import statistics
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+from scipy.ndimage import median_filter
 
 from ..core.arrays import Floats
 from ..core.holdout import hold_out
 from ..errors import Error, LogError, SignalError, listed
 from ..logs.discover import Kind, Log
 from ..settings import Settings
+from ..stream.recorder import EVERY_START
 from ..trajectory import Trajectory
 from .describe import usual_interval
 from .recognise import episode_signal, recognise
@@ -22,12 +25,7 @@ _MOST_LOGS = 12
 _BATCHES = 20  # Of each log.
 _DELAYS = (0.5, 1, 1.5, 2, 3, 4, 5, 6, 8, 10, 13, 16, 20)  # In steps.
 _WORTHWHILE = 0.02  # The fall in log error for which a delay is proposed.
-_TRAJECTORIES_WANTED = 30
-
-
-class _Everything:
-    def __contains__(self, _: object) -> bool:
-        return True
+_TRAJECTORIES_WANTED = 15
 
 
 @dataclass
@@ -63,7 +61,7 @@ def propose(logs: Sequence[Log], given: Mapping[str, Any]) -> Proposal:
     if _choose_unwrapping(proposal, trajectories):
         usable = _sample(proposal, [reduction.log for reduction in usable])
         trajectories = [t for reduction in usable for t in reduction.trajectories]
-    _choose_units(proposal, trajectories)
+    _choose_units(proposal, usable)
     _choose_steps(proposal, trajectories, len(logs) / len(surveys), logs)
     proposal.suggest("ridge", 1e-6, "Small beside the scaled signals, whose variance is about 1.")
     proposal.suggest("constant", True, "On, since the medians need not be an equilibrium.")
@@ -84,7 +82,9 @@ def _choose_signals(proposal: Proposal, series: Sequence[Series]) -> None:
     if robot := recognise(series, varying):
         proposal.suggest("state.signals", robot.states, robot.basis)
         proposal.suggest("input.signals", robot.inputs, "")
-        if series[0].type == "CSV" and not {"state.signals", "input.signals"} <= set(proposal.given):
+        if series[0].type == "CSV" and not {"state.signals", "input.signals"} <= set(
+            proposal.given
+        ):
             proposal.warnings.append("the signals are guessed from the columns' names; check them")
     if not proposal.settings.state_signals or not proposal.settings.input_signals:
         raise SignalError(
@@ -107,9 +107,10 @@ def _sample(proposal: Proposal, logs: Sequence[Log]) -> list[Reduction]:
     """The samples as the pipeline aligns them, in the robot's units and not cut by duration."""
     plain = ("state.offset", "state.scale", "input.offset", "input.scale")
     settings = proposal.settings.changed({**dict.fromkeys(plain), "split.duration": 0}).checked()
-    usable, empty = [], {}
+    usable: list[Reduction] = []
+    empty = {}
     for log in logs:
-        reduction = reduce_log(log, settings, Reading(_Everything(), _BATCHES))
+        reduction = reduce_log(log, settings, Reading(EVERY_START, _BATCHES))
         if reduction.error:
             proposal.failures[log.name] = reduction.error
         elif not reduction.trajectories:
@@ -133,7 +134,9 @@ def _columns(trajectories: Sequence[Trajectory]) -> Floats:
 
 def _choose_unwrapping(proposal: Proposal, trajectories: Sequence[Trajectory]) -> bool:
     found = False
-    changes = np.abs(np.vstack([np.diff(t.samples.states, axis=0) for t in trajectories if t.samples]))
+    changes = np.abs(
+        np.vstack([np.diff(t.samples.states, axis=0) for t in trajectories if t.samples])
+    )
     spans = np.ptp(_columns(trajectories), axis=0)
     for unit, turn in (("radians", 2 * np.pi), ("degrees", 360.0)):
         leaps, between = (changes > 0.8 * turn).sum(axis=0), (changes > 0.3 * turn).sum(axis=0)
@@ -144,14 +147,24 @@ def _choose_unwrapping(proposal: Proposal, trajectories: Sequence[Trajectory]) -
     return found
 
 
-def _choose_units(proposal: Proposal, trajectories: Sequence[Trajectory]) -> None:
+def _spread(samples: Floats, centre: Floats) -> Floats:
+    """A deviation per signal. A robot that mostly stands still has a narrow middle, so the tails
+    count too, once lone wild samples are smoothed out of them."""
+    middle = np.quantile(np.abs(samples - centre), 0.68, axis=0)
+    smooth = np.abs(median_filter(samples, size=(5, 1), mode="mirror") - centre)
+    tails = np.quantile(smooth, 0.98, axis=0) / 2.33
+    return np.asarray(np.where(middle + tails, np.maximum(middle, tails), smooth.max(axis=0) / 3))
+
+
+def _choose_units(proposal: Proposal, reductions: Sequence[Reduction]) -> None:
+    logs = [_columns(reduction.trajectories) for reduction in reductions]
+    centres = np.median(np.vstack(logs), axis=0)
     offsets, scales = [], []
-    for column in _columns(trajectories).T:
-        centre = float(np.median(column))
-        # A robot that mostly stands still has a narrow middle, so the tails get a say.
-        spreads = np.quantile(np.abs(column - centre), [0.68, 0.98, 0.998]) / [1, 2.33, 3.1]
-        scale = _rounded(max(spreads[0], min(spreads[1], 1e3 * spreads[0]) or spreads[1]) or spreads[2] or 1.0, 2)
-        offsets.append(round(centre, 2 - math.floor(math.log10(scale))) + 0.0)
+    for centre, by_log in zip(
+        centres, np.transpose([_spread(s, centres) for s in logs]), strict=True
+    ):
+        scale = _rounded(statistics.median_low(by_log[by_log > 0].tolist() or [1.0]), 2)
+        offsets.append(round(float(centre), 2 - math.floor(math.log10(scale))) + 0.0)
         scales.append(scale)
     nx = len(proposal.settings.states)
     for side, part in (("state", slice(nx)), ("input", slice(nx, None))):
@@ -171,7 +184,7 @@ def _choose_steps(
     if are_runs or proposal.settings.split_episode:
         proposal.suggest("split.duration", 0, "Here: each log or episode is one trajectory.")
         return
-    least = period * max(20, 2 * len(proposal.settings.names))
+    least = period * max(30, 2 * len(proposal.settings.names))
     duration = _rounded(max(least, min(10.0, total / _TRAJECTORIES_WANTED)), 2)
     proposal.suggest("split.duration", duration, "Here: enough trajectories to compare.")
 
@@ -186,7 +199,9 @@ def _choose_delay(proposal: Proposal, logs: Sequence[Log]) -> None:
         errors[delay] = _prediction_error(logs, replace(trial, input_delay=delay))
     best = min(errors, key=lambda delay: errors[delay])
     best = best if errors[best] < errors[0.0] - _WORTHWHILE else 0.0
-    proposal.suggest("input.delay", best, f"Here: the best of 0 to {max(errors):g} s at prediction.")
+    proposal.suggest(
+        "input.delay", best, f"Here: the best of 0 to {max(errors):g} s at prediction."
+    )
 
 
 def _prediction_error(logs: Sequence[Log], settings: Settings) -> float:

@@ -66,7 +66,9 @@ def _arm(series: Sequence[Series], varying: Sequence[str]) -> Robot | None:
     joints = [s for s in _of_type(series, "JointState") if signals(s, "position", "velocity")]
     if not joints:
         return None
-    measured = min(joints, key=lambda s: (bool(_COMMAND.search(s.name)), "joint_states" not in s.name))
+    measured = min(
+        joints, key=lambda s: (bool(_COMMAND.search(s.name)), "joint_states" not in s.name)
+    )
     commands = _of_type(series, "Float64MultiArray", "Float32MultiArray", "JointState")
     for command in sorted(commands, key=lambda s: not _COMMAND.search(s.name)):
         choices = (signals(command, name) for name in ("data", "effort", "velocity", "position"))

@@ -71,7 +71,9 @@ def _reduce_bag(log: Log, settings: Settings, reading: Reading) -> Reduction:
             topics[clock] = bag.topics[clock]
             intake.connect(clock, message_type(topics[clock]))
         trajectories, heard = [], set()
-        for batch in islice(bag.batches({topic.name for topic in topics.values()}), reading.batches):
+        for batch in islice(
+            bag.batches({topic.name for topic in topics.values()}), reading.batches
+        ):
             for name, topic in topics.items():
                 received, raws = of_topic(batch, topic.name)
                 intake.feed(name, received, raws)

@@ -105,6 +105,8 @@ class _Collector:
         try:
             if _BULKY.search(topic.type):
                 raise LogError("bulky data, not read")
+            if topic.type.startswith("rcl_interfaces/"):
+                raise LogError("ROS's own records, not read")
             self._kind = message_type(topic, settings.msg_paths) if count else None
         except LogError as error:
             self._series.note = str(error)
@@ -164,7 +166,10 @@ def _paths(
         if field_name in members and members[field_name].count is not None:
             count = len(lookup.follow((*path, Part(field_name))))
             found = [lookup.follow((*path, Part(field_name, k))) for k in range(count)]
-            usable = all(isinstance(n, str) and re.fullmatch(r"[^\[\]:]*[^\d\[\]:][^\[\]:]*", n) for n in found)
+            usable = all(
+                isinstance(n, str) and re.fullmatch(r"[^\[\]:]*[^\d\[\]:][^\[\]:]*", n)
+                for n in found
+            )
             names = found if usable else ()
     if kind.schema.is_quaternion(type_name):
         yield from ((*path, Part(angle)) for angle in ANGLES)

@@ -61,7 +61,9 @@ def _on_cluster(logs: Sequence[Log], settings: Settings, address: str) -> Iterat
     try:
         from distributed import Client
     except ImportError:
-        raise SettingsError("--scheduler needs Dask: pip install 'stochlqr_if_ros[cluster]'") from None
+        raise SettingsError(
+            "--scheduler needs Dask: pip install 'stochlqr_if_ros[cluster]'"
+        ) from None
     # Workers run in other folders.
     folders = tuple(str(Path(folder).expanduser().resolve()) for folder in settings.msg_paths)
     settings = replace(settings, msg_paths=folders)

@@ -40,7 +40,7 @@ def _url(figure: Figure) -> str:
         axes.tick_params(labelsize=8)
         axes.spines[["top", "right"]].set_visible(False)
     image = io.BytesIO()
-    style = {"svg.fonttype": "none", "svg.hashsalt": "report"}
+    style: Any = {"svg.fonttype": "none", "svg.hashsalt": "report"}
     with matplotlib.rc_context(style), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # Glyphs that this font lacks are drawn by the browser.
         figure.savefig(image, format="svg", dpi=150, metadata={"Date": None})
@@ -111,7 +111,11 @@ def timeline(assessment: Assessment) -> str:
 
 def agreement(assessment: Assessment) -> str:
     figure = _figure(4.4, _WIDTH / 2)
-    axes, exact, estimate = figure.subplots(), assessment.scores["exact"], assessment.scores["if_stoch"]
+    axes, exact, estimate = (
+        figure.subplots(),
+        assessment.scores["exact"],
+        assessment.scores["if_stoch"],
+    )
     both = np.concatenate([exact, estimate])
     ends = [np.nanmin(both), np.nanmax(both)]
     axes.plot(ends, ends, color=MODEL, linewidth=0.7, label="equal")
@@ -120,7 +124,7 @@ def agreement(assessment: Assessment) -> str:
         (~assessment.flagged, "." if many else "o", PLAIN, "not flagged"),
         (assessment.flagged, "x", FLAGGED, "flagged"),
     ):
-        style = {"color": colour, "label": name, "markersize": 5, "rasterized": many}
+        style: Any = {"color": colour, "label": name, "markersize": 5, "rasterized": many}
         axes.plot(exact[rows], estimate[rows], mark, alpha=0.8, **style)
     for which in "xy":
         _symmetric_log(axes, which, both)
@@ -163,7 +167,7 @@ def signals(assessment: Assessment, steps: Steps, model: Result) -> str:
         axes, long = figure.add_subplot(rows, 3, place), len(seconds) > _MOST_POINTS
         if k < nx:
             axes.plot(seconds[1:], logged[:, k], color=FLAGGED, label="logged", rasterized=long)
-            style = {"color": PLAIN, "linewidth": 1, "label": "predicted", "rasterized": long}
+            style: Any = {"color": PLAIN, "linewidth": 1, "label": "predicted", "rasterized": long}
             axes.plot(seconds[1:], predicted[:, k], "--", **style)
         else:
             axes.step(seconds[:-1], logged[:, k], where="post", color=MODEL, rasterized=long)

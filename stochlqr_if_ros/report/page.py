@@ -33,7 +33,9 @@ def _fitted(assessment: Assessment, rows: Bools) -> Result | None:
     with suppress(Error):
         if rows.any():
             total = assessment.moments[rows].sum(axis=0)
-            return evaluate(assessment.settings.problem, np.zeros(1, int), total[None], total, False, False)
+            return evaluate(
+                assessment.settings.problem, np.zeros(1, int), total[None], total, False, False
+            )
     return None
 
 
@@ -41,7 +43,10 @@ def render_page(assessment: Assessment, document: Document, samples: Mapping[int
     entries, worst = document["trajectories"], worst_rows(assessment)
     suspects = assessment.flagged.copy()
     suspects[worst] = True
-    fits = {"with them": _fitted(assessment, suspects | True), "without them": _fitted(assessment, ~suspects)}
+    fits = {
+        "with them": _fitted(assessment, suspects | True),
+        "without them": _fitted(assessment, ~suspects),
+    }
     results = [(name, result) for name, result in fits.items() if result]
     model = fits["without them"] or assessment.result
     assert model is not None

@@ -3,8 +3,8 @@
 import csv
 import io
 import math
-import os
 from collections.abc import Iterable, Iterator
+from itertools import takewhile
 from typing import Any
 
 from ..analysis.assessment import TRUSTED_AGREEMENT, Assessment
@@ -42,7 +42,8 @@ def agreement_sentence(assessment: Assessment) -> str:
 def short_names(sources: Iterable[str]) -> dict[str, str]:
     """Each source without the folders that all of them share."""
     names = list(dict.fromkeys(sources))
-    shared = os.path.commonprefix(names).rfind("/") + 1
+    levels = zip(*(name.split("/")[:-1] for name in names), strict=False)
+    shared = sum(len(same[0]) + 1 for same in takewhile(lambda level: len(set(level)) == 1, levels))
     return {name: name[shared:] or name for name in names}
 
 
@@ -70,7 +71,12 @@ def _sections(
     rows: list[list[object]] = [["id", "source", "at (s)", "steps", *scores, ""]]
     for e in shown:
         mark = "quarantined" if e["quarantined"] else "flagged" if e["flagged"] else ""
-        place = [e["id"], names[e["source"]], f"{e['start'] - origins[e['source']]:.1f}", e["steps"]]
+        place = [
+            e["id"],
+            names[e["source"]],
+            f"{e['start'] - origins[e['source']]:.1f}",
+            e["steps"],
+        ]
         rows.append([*place, *(figure(e[name]) for name in scores), mark])
     hidden = len(ranked) - len(shown)
     yield columns(rows, (1, 8)) + f"\n... and {hidden} more (--top 0 shows all)" * bool(hidden)
@@ -88,7 +94,10 @@ def _sections(
 
 def _groups(groups: list[Document], name: str) -> str:
     counts = ("trajectories", "steps", "flagged")
-    rows = [[g["name"], *(g[c] for c in counts), figure(g["exact"]), figure(g["regret"])] for g in groups]
+    rows = [
+        [g["name"], *(g[c] for c in counts), figure(g["exact"]), figure(g["regret"])]
+        for g in groups
+    ]
     return columns([[name, *counts, "exact", "regret"], *rows])
 
 

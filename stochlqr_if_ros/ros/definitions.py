@@ -10,7 +10,13 @@ from ..errors import SignalError
 from ..stream.decoder import MessageType
 from ..stream.schema import SEQUENCE, Field, Schema
 
-_NAMES = {"boolean": "bool", "octet": "uint8", "char": "uint8", "float": "float32", "double": "float64"}
+_NAMES = {
+    "boolean": "bool",
+    "octet": "uint8",
+    "char": "uint8",
+    "float": "float32",
+    "double": "float64",
+}
 
 
 def message_class(name: str) -> Any:

@@ -54,15 +54,22 @@ def joined_domain() -> Iterator[None]:
 
 
 def ros_arguments(parameters: Mapping[str, object]) -> list[str]:
-    return ["--ros-args", *(w for key, value in parameters.items() for w in ("-p", f"{key}:={value}"))]
+    return [
+        "--ros-args",
+        *(w for key, value in parameters.items() for w in ("-p", f"{key}:={value}")),
+    ]
 
 
 @contextmanager
-def running(function: str, arguments: Sequence[str], **options: Any) -> Iterator["subprocess.Popen[str]"]:
+def running(
+    function: str, arguments: Sequence[str], **options: Any
+) -> Iterator["subprocess.Popen[str]"]:
     """Runs `module:function` in a process of its own, and ends it with SIGINT."""
     module, _, name = function.partition(":")
     program = f"import sys; from {module} import {name}; sys.exit({name}())"
-    with subprocess.Popen([sys.executable, "-c", program, *arguments], text=True, **options) as child:
+    with subprocess.Popen(
+        [sys.executable, "-c", program, *arguments], text=True, **options
+    ) as child:
         try:
             yield child
         finally:

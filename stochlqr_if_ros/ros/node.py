@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 from rcl_interfaces.srv import SetParametersAtomically
-from rclpy.clock import Clock, ClockType
+from rclpy.clock import Clock, ClockType  # type: ignore[attr-defined]  # Humble has it only here.
 from rclpy.node import Node
 from std_srvs.srv import SetBool, Trigger
 
@@ -73,7 +73,9 @@ class InfluenceNode(Node):
 
     def _report(self) -> None:
         scoring = scoring_statuses(self._solver, self._ledger)
-        self._outputs.report([*self._listener.statuses(), self._drops.status(self._dropped()), *scoring])
+        self._outputs.report(
+            [*self._listener.statuses(), self._drops.status(self._dropped()), *scoring]
+        )
 
     def _end_trajectory(self, _: Any) -> str:
         self._take(closed := self._listener.poll(end_trajectory=True))

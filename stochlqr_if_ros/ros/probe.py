@@ -84,7 +84,9 @@ class Probe:
     def advertise(self, topics: Iterable[tuple[str, str]], **qos: Any) -> None:
         for name, type_name in topics:
             profile = QoSProfile(depth=4000, **qos)
-            self.publishers[name] = self.node.create_publisher(message_class(type_name), name, profile)
+            self.publishers[name] = self.node.create_publisher(
+                message_class(type_name), name, profile
+            )
 
     def wait_for_subscribers(self, topics: Iterable[str], count: int = 1) -> None:
         publishers = [self.publishers[name] for name in topics]
@@ -95,13 +97,15 @@ class Probe:
         self.publishers[topic].publish(message)
 
     def call(self, service: str, kind: Any, **fields: Any) -> Any:
-        client = self.node.create_client(kind, f"{self._target}/{service}")
+        client: Any = self.node.create_client(kind, f"{self._target}/{service}")
         self.wait_for(client.service_is_ready)
         future = client.call_async(kind.Request(**fields))
         self.wait_for(future.done)
         return future.result()
 
-    def wait_for(self, condition: Callable[[], object], seconds: float = 40, must: bool = True) -> None:
+    def wait_for(
+        self, condition: Callable[[], object], seconds: float = 40, must: bool = True
+    ) -> None:
         deadline = time.monotonic() + seconds
         while not condition() and time.monotonic() < deadline:
             time.sleep(0.01)

@@ -34,5 +34,7 @@ def requested_ids(request: Any) -> list[int]:
         elif parameter.name == "id" and value.type == ParameterType.PARAMETER_INTEGER_ARRAY:
             ids += value.integer_array_value
     if not ids:
-        raise Error("no id was given; send {parameters: [{name: id, value: {type: 2, integer_value: 7}}]}")
+        raise Error(
+            "no id was given; send {parameters: [{name: id, value: {type: 2, integer_value: 7}}]}"
+        )
     return ids

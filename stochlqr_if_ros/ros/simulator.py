@@ -42,7 +42,7 @@ class QuadrotorSim(Node):
     def _number(self, name: str) -> float:
         default, low, high, description = _PARAMETERS[name]
         about = ParameterDescriptor(description=description, read_only=True, dynamic_typing=True)
-        value = self.declare_parameter(name, default, about).value
+        value: object = self.declare_parameter(name, default, about).value
         if not isinstance(value, int | float) or not low <= value <= high:
             raise SettingsError(f"{name} is {value!r}; give a number from {low} to {high}")
         return value

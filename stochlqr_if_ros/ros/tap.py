@@ -1,14 +1,13 @@
 """A raw subscription that follows its topic's publishers in type and QoS."""
 
 import time
-from collections import deque
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from rclpy.callback_groups import ReentrantCallbackGroup
+from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
-from rclpy.subscription import Subscription
 from rclpy.utilities import get_rmw_implementation_identifier
 
 from ..errors import Error, listed, nearest
@@ -25,11 +24,11 @@ except ImportError:  # Humble.
 _GRACE = 2.0  # Seconds for discovery, before a missing topic is a fault.
 
 
-class _Unscheduled(ReentrantCallbackGroup):
+class _Unscheduled(MutuallyExclusiveCallbackGroup):
     """Hides subscriptions from the executor, which costs far more per message than taking one."""
 
     def can_execute(self, entity: Any) -> bool:
-        return not isinstance(entity, Subscription)
+        return False
 
 
 class Tap:
@@ -43,9 +42,9 @@ class Tap:
         self._subscription: Any = None
         self._type = self._problem = self._mismatch = ""
         self._publishers, self._asked = 0, (False, False)  # Reliable, and latched.
-        self._arrived: deque[tuple[int, bytes]] = deque()
+        self._arrived: list[tuple[int, bytes]] = []
         self._started = self.last_heard = time.monotonic()
-        self.messages = 0
+        self.messages = self._number = 0
 
     @property
     def is_connected(self) -> bool:
@@ -71,7 +70,9 @@ class Tap:
         reliable = all(qos.reliability == ReliabilityPolicy.RELIABLE for qos in offered)
         latched = all(qos.durability == DurabilityPolicy.TRANSIENT_LOCAL for qos in offered)
         wanted = (
-            reliable if settings.qos_reliability == "auto" else settings.qos_reliability == "reliable",
+            reliable
+            if settings.qos_reliability == "auto"
+            else settings.qos_reliability == "reliable",
             latched if settings.qos_durability == "auto" else settings.qos_durability != "volatile",
         )
         if wanted[0] > reliable or wanted[1] > latched:
@@ -80,7 +81,9 @@ class Tap:
                 f"QoS mismatch: {setting} is {settings.value(setting)}, which a publisher does not "
                 "offer; set it to auto"
             )
-        if type_name == self._type and all(a <= b for a, b in zip(self._asked, wanted, strict=True)):
+        if type_name == self._type and all(
+            a <= b for a, b in zip(self._asked, wanted, strict=True)
+        ):
             self._problem = ""
             return True
         try:
@@ -91,7 +94,7 @@ class Tap:
             return False
         if self._subscription is not None:
             self._node.destroy_subscription(self._subscription)
-        self._type, self._problem, self._asked = type_name, "", wanted
+        self._type, self._problem, self._asked, self._number = type_name, "", wanted, 0
         self._subscription = self._create(*wanted)
         return True
 
@@ -101,9 +104,8 @@ class Tap:
             reliability=ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT,
             durability=DurabilityPolicy.TRANSIENT_LOCAL if latched else DurabilityPolicy.VOLATILE,
         )
-        events = SubscriptionEventCallbacks(
-            message_lost=self._on_lost if self._polls else None, use_default_callbacks=False
-        )
+        # On Fast DDS, waiting for any event of a subscription also wakes for its unread messages.
+        events = SubscriptionEventCallbacks(use_default_callbacks=False)
         return self._node.create_subscription(
             message_class(self._type),
             self._key,
@@ -117,22 +119,33 @@ class Tap:
     def _on_message(self, raw: Any) -> None:
         self._arrived.append((time.time_ns(), raw))
 
-    def _on_lost(self, event: Any) -> None:
-        self._intake.tally.drop("lost in transport", event.total_count_change)
+    def _take_waiting(self) -> list[tuple[int, bytes]]:
+        handle, kind = self._subscription.handle, self._subscription.msg_type
+        taken: list[tuple[bytes, dict[str, Any]]] = []
+        with handle:
+            while len(taken) < self._settings.qos_depth and (
+                one := handle.take_message(kind, True)
+            ):
+                taken.append(one)
+        if len(taken) == self._settings.qos_depth:
+            self._intake.tally.drop("full queue")
+        if taken:
+            self._count_lost([info.get("publication_sequence_number") or 0 for _, info in taken])
+        now = time.time_ns()
+        return [(info["received_timestamp"] or now, raw) for raw, info in taken]
+
+    def _count_lost(self, numbers: list[int]) -> None:
+        """From holes in the numbering, which means something only with a single publisher."""
+        chain = [self._number, *numbers] if self._number else numbers
+        if self._publishers == 1 and all(a < b for a, b in pairwise(chain)):
+            self._intake.tally.drop("lost in transport", chain[-1] - chain[0] + 1 - len(chain))
+        self._number = numbers[-1] if self._publishers == 1 else 0
 
     def drain(self, correction: int) -> None:
         """Feed the intake. `correction` undoes any steps that the system clock has made."""
-        arrived, now = list(self._arrived), time.time_ns()
-        self._arrived.clear()
+        arrived, self._arrived = self._arrived, []
         if self._polls and self._subscription is not None:
-            handle, kind = self._subscription.handle, self._subscription.msg_type
-            with handle:
-                for _ in range(self._settings.qos_depth):
-                    if (taken := handle.take_message(kind, True)) is None:
-                        break
-                    arrived.append((taken[1]["received_timestamp"] or now, taken[0]))
-                else:  # The queue was full, so the middleware has overwritten the oldest.
-                    self._intake.tally.drop("full queue")
+            arrived = self._take_waiting()
         if not arrived:
             return
         times, raws = zip(*arrived, strict=True)
@@ -149,9 +162,17 @@ class Tap:
         if fault := self._mismatch or self._problem or (reader.problem() if reader else ""):
             level, message = Level.ERROR, fault
         elif not self._publishers and now - self._started > _GRACE:
-            topics = (name for name, _ in self._node.get_topic_names_and_types() if name != self.name)
-            level, message = Level.WARN, f"silent, with no publisher; {nearest(self.name, topics, 3)}"
+            topics = (
+                name for name, _ in self._node.get_topic_names_and_types() if name != self.name
+            )
+            level, message = (
+                Level.WARN,
+                f"silent, with no publisher; {nearest(self.name, topics, 3)}",
+            )
         elif now - self.last_heard > self._patience:
-            level, message = Level.WARN, f"silent for {now - self.last_heard:.0f} s; check its publisher"
+            level, message = (
+                Level.WARN,
+                f"silent for {now - self.last_heard:.0f} s; check its publisher",
+            )
         values = {"type": self._type, "publishers": self._publishers, "messages": self.messages}
         return Status(self.name, level, f"{self.name}: {message}", values)

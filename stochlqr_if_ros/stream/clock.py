@@ -18,6 +18,7 @@ NEVER = -(1 << 62)
 _STUCK_AFTER = 10**9  # Stamps that stand still for this long from the start are not a clock.
 _STUCK_SAMPLES = 10_000
 _LONGEST_PAUSE = 2 * 86_400 * 10**9  # A longer leap forward is a jump.
+_WORTH_VECTORISING = 30
 _MOST_EPOCHS = 100_000
 
 
@@ -77,10 +78,9 @@ class Timeline:
         if (stamps := self._usable_stamps(waiting, final)) is None:
             return None
         count = len(stamps) - (not final)
-        rows, times = self._follow(stamps.tolist(), count)
+        kept, times = self._follow_steady(stamps, count) or self._follow(stamps.tolist(), count)
         self._waiting = rows_from(waiting, count)
-        kept = slice(count) if len(rows) == count else rows
-        placed = Placed(np.array(times, np.int64), waiting.received[kept], waiting.values[kept])
+        placed = Placed(times, waiting.received[kept], waiting.values[kept])
         self.times = np.concatenate([self.times, placed.times])
         self.received = np.concatenate([self.received, placed.received])
         return placed
@@ -110,7 +110,17 @@ class Timeline:
         self._ticking = still < len(stamps) - (not final)
         return stamps
 
-    def _follow(self, stamps: list[int], count: int) -> tuple[list[int], list[int]]:
+    def _follow_steady(self, stamps: Ints, count: int) -> tuple[slice, Ints] | None:
+        """What `_follow` gives when every stamp simply advances, at a fraction of its cost."""
+        if count < _WORTH_VECTORISING or self._skipped or not self.epochs:
+            return None
+        steps = np.diff(stamps, prepend=self._stamp)
+        if not 0 < steps.min() <= steps.max() <= _LONGEST_PAUSE:
+            return None
+        self._stamp, self._interval = int(stamps[count - 1]), int(steps[count - 1])
+        return slice(count), stamps[:count] + self.epochs[-1].offset
+
+    def _follow(self, stamps: list[int], count: int) -> tuple[Ints, Ints]:
         rows, times = [], []
         last, offset = self._stamp, self.epochs[-1].offset if self.epochs else 0
         for row, stamp, following in zip(range(count), stamps, [*stamps[1:], NEVER], strict=False):
@@ -128,7 +138,7 @@ class Timeline:
             rows.append(row)
             times.append(stamp + offset)
         self._stamp = last
-        return rows, times
+        return np.array(rows, dtype=np.intp), np.array(times, dtype=np.int64)
 
     def _skip(self, reason: str) -> None:
         self._tally.drop(reason)

@@ -62,7 +62,9 @@ class Follower:
         timeline, received = self._timeline, waiting.received
         newest = timeline.received[-1]
         times = arrival = timeline.time_at(received)
-        decided = received < newest + final
+        # At the end, a state's next sample is still needed to interpolate the lead's last.
+        beyond = self._lateness if self._source.role is Role.STATE else 0
+        decided = received < newest + final * (1 + beyond)
         keep = np.ones(len(times), dtype=bool)
         if waiting.stamps is not None:
             own = self._own_times(waiting.stamps, arrival)

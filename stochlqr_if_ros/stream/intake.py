@@ -58,12 +58,15 @@ class Intake:
     def connect(self, topic: str, kind: MessageType) -> None:
         """Raises SignalError if the type lacks a signal. A topic may connect again with another."""
         if self._sources:
-            own = [s for s in self._sources if s.origin == topic] or [CLOCK_SOURCE]
-            self.readers[topic] = reader = TopicReader(kind, own, self.settings, self.tally)
+            reader = self.readers[topic] = self._reader(topic, kind, self.settings)
             if self._parts:
                 self._parts[0].mark_angles(reader.angles)
         self._kinds[topic] = kind
         self._start_if_ready()
+
+    def _reader(self, topic: str, kind: MessageType, settings: Settings) -> TopicReader:
+        own = [s for s in topic_sources(settings) if s.origin == topic] or [CLOCK_SOURCE]
+        return TopicReader(kind, own, settings, self.tally)
 
     def feed(self, topic: str, received: Ints, raws: Sequence[bytes]) -> None:
         if not raws:
@@ -140,9 +143,7 @@ class Intake:
                 raise SignalError(f"unwrap lists {array}, which is no signal; remove it")
             return array_length(self._kinds[topic], self._early[topic][1][-1], array)
 
-        self.settings = close_slices(self.settings, length_of)
-        self._sources = topic_sources(self.settings)
-        kinds, self._kinds = self._kinds, {}
-        for topic, kind in kinds.items():
-            self.connect(topic, kind)
-        return self._parts is None
+        closed = close_slices(self.settings, length_of)
+        self.readers = {t: self._reader(t, kind, closed) for t, kind in self._kinds.items()}
+        self.settings, self._sources = closed, topic_sources(closed)
+        return True

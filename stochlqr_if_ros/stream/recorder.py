@@ -11,6 +11,7 @@ from ..settings import Settings, nanoseconds
 from ..trajectory import Steps, Trajectory
 from .tally import Tally
 
+EVERY_START = range(-(1 << 63), 1 << 63)  # To keep the samples of all trajectories.
 _RANGE = (-MAX_MAGNITUDE, MAX_MAGNITUDE)
 _MOST_SAMPLES = 100_000  # Kept of a trajectory whose samples were asked for.
 

@@ -26,7 +26,7 @@ DROPS = {
     "unreadable row": "CSV rows without a readable time, or cut short",
     "duplicate trajectory": "copies of a trajectory that is already held",
     "overflow": "samples that waited too long for another topic, or for the node",
-    "lost in transport": "messages that the middleware reported lost; check the link",
+    "lost in transport": "messages that were published but never arrived; check the link",
     "full queue": "times that messages were overwritten before the node took them; raise qos.depth",
     "solver backlog": "trajectories that came faster than they could be stored",
 }

@@ -115,7 +115,8 @@ class InputTrack(Track):
     def mean_between(self, times: Ints) -> Floats:
         """The time average of the held command over each step."""
         inside = slice(self.times.searchsorted(times[0]), self.times.searchsorted(times[-1]))
-        edges = np.union1d(times, self.times[inside])
+        edges = np.sort(np.concatenate([times, self.times[inside]]), kind="stable")
+        edges = edges[np.append(True, edges[1:] != edges[:-1])]
         held = self.values[self._latest(edges[:-1])]
         if len(edges) == len(times):
             return held

@@ -1,0 +1,66 @@
+"""influence_node for a vehicle: stored, respawned, and optionally with its raw topics recorded."""
+
+from datetime import datetime
+from pathlib import Path
+
+from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction
+from launch.substitutions import LaunchConfiguration
+from launch_ros.actions import Node
+from launch_ros.parameter_descriptions import ParameterValue
+
+from launch import Action, LaunchContext, LaunchDescription
+from stochlqr_if_ros.config import our_values, read_config
+from stochlqr_if_ros.settings import Settings
+from stochlqr_if_ros.stream.intake import wanted_topics
+
+ARGUMENTS = {
+    "config": (None, "The parameter file."),
+    "namespace": ("", "The node's namespace, which relative topics follow."),
+    "store": ("", "The store. By default the config's, or ~/.ros/stochlqr_if/NAMESPACE.sqlite."),
+    "use_sim_time": ("false", "Whether to follow /clock."),
+    "log_level": ("info", "The node's log level."),
+    "record": ("false", "Whether to record the raw topics in a bag beside the store."),
+}
+BOOLEAN = ["true", "false", "True", "False"]
+
+
+def actions(context: LaunchContext) -> list[Action]:
+    given = {name: LaunchConfiguration(name).perform(context) for name in ARGUMENTS}
+    namespace, sim_time = given["namespace"].strip("/"), given["use_sim_time"].lower() == "true"
+    prefix = f"/{namespace}/" if namespace else "/"
+    # Checked here, so that a bad config stops the launch instead of respawning for ever.
+    values = read_config(given["config"], f"{prefix}influence_node")
+    settings = Settings().changed(our_values(values)).checked()
+    default = f"~/.ros/stochlqr_if/{namespace.replace('/', '.') or 'vehicle'}.sqlite"
+    store = Path(given["store"] or settings.store or default).expanduser()
+    paths = {"config": given["config"], "store": str(store)}
+    parameters = {name: ParameterValue(path, value_type=str) for name, path in paths.items()}
+    node = Node(
+        package="stochlqr_if_ros",
+        executable="influence_node",
+        namespace=namespace,
+        parameters=[{**parameters, "use_sim_time": sim_time}],
+        ros_arguments=["--log-level", given["log_level"]],
+        respawn=True,
+        respawn_delay=2.0,
+        output="screen",
+    )
+    if given["record"].lower() != "true":
+        return [node]
+    topics = [name if name.startswith("/") else prefix + name for name in wanted_topics(settings)]
+    bag = store.with_name(f"{store.stem}-{datetime.now():%Y%m%d-%H%M%S}")
+    command = ["ros2", "bag", "record", "-o", str(bag), *topics, *["/clock"] * sim_time]
+    return [node, ExecuteProcess(cmd=command, output="screen")]
+
+
+def generate_launch_description() -> LaunchDescription:
+    arguments = [
+        DeclareLaunchArgument(
+            name,
+            default_value=default,
+            description=description,
+            choices=BOOLEAN if default == "false" else None,
+        )
+        for name, (default, description) in ARGUMENTS.items()
+    ]
+    return LaunchDescription([*arguments, OpaqueFunction(function=actions)])

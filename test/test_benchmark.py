@@ -1,0 +1,63 @@
+"""The benchmarks run, and their results that are not timings hold."""
+
+import json
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.stats import mannwhitneyu, spearmanr
+
+from stochlqr_if_ros.analysis.ranks import spearman
+from stochlqr_if_ros.benchmark.metrics import auroc
+
+pytest.importorskip("rosbags")
+
+
+def figures(cli, *words):
+    done = cli("benchmark", *words, "--json", "-")
+    assert done.status == 0, done.err
+    return json.loads(done.out)
+
+
+@given(st.integers(0, 999))
+def test_rank_measures_equal_scipys_with_ties(seed):
+    first, second = np.random.default_rng(seed).integers(6, size=(2, 30)).astype(float)
+    assert spearman(first, second) == pytest.approx(spearmanr(first, second)[0])
+    pairs = mannwhitneyu(first[:9], first[9:]).statistic
+    assert auroc(first, np.arange(30) < 9) == pytest.approx(pairs / (9 * 21))
+
+
+def test_the_papers_experiments(cli, tmp_path):
+    plants = figures(cli, "--quick", "--seeds", 3, "--figure", tmp_path / "scatter.png")["plants"]
+    assert len(plants) == 6
+    for name in ("dc-motor", "mass-spring-damper"):
+        methods = plants[name]["methods"]
+        assert methods["stoch"]["spearman"]["mean"] >= 0.99 > methods["fixed"]["spearman"]["mean"]
+    for name, plant in plants.items():
+        limit = 1e-6 if name.endswith("literal") else 1e-8
+        assert max(plant["exact_error"]["max"], plant["theorem"]["sum_error"]["max"]) < limit
+        assert plant["theorem"]["share_of_bound"]["max"] <= 1
+    assert (tmp_path / "scatter.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_fault_experiments(cli, tmp_path):
+    found = figures(cli, "faults", "--only", "linear", "--seeds", 1, "--figure", tmp_path / "f.svg")
+    spike = found["plants"]["linear"]["sensor spike"]
+    costs = {name: cost["mean"] for name, cost in spike["excess_cost_percent"].items()}
+    assert spike["auroc"]["oracle"] == 1
+    assert costs["quarantine"] == pytest.approx(costs["oracle"])
+    assert costs["all data"] > costs["oracle"]
+
+
+def test_the_offline_timings_run(cli):
+    timings = figures(cli, "speed", "--quick", "--only", "rescore", "many", "replay")["timings"]
+    assert len(timings) == 7
+    assert all(timing["ratio"] > 0 for timing in timings)
+
+
+@pytest.mark.ros
+def test_the_live_timings_run(cli):
+    pytest.importorskip("rclpy")
+    timings = figures(cli, "speed", "--quick", "--only", "cpu", "rate")["timings"]
+    assert [timing["ours"] for timing in timings if "steps lost" in timing["work"]] == [0]

@@ -1,0 +1,94 @@
+"""Data that should not be trusted is named, with its remedy."""
+
+import numpy as np
+import pytest
+from bags import SIGNALS, STEP, joints, run_messages, warned, write_bag
+from literal import assert_close, random_runs, refit
+
+
+def driven(policy, count=8):
+    rng, runs = np.random.default_rng(0), []
+    for _ in range(count):
+        states, inputs = [rng.normal(size=3)], []
+        for _ in range(30):
+            inputs.append(policy(states[-1], rng.normal(size=2)))
+            states.append(0.8 * states[-1] + np.append(inputs[-1], 0) + rng.normal(0, 0.3, 3))
+        runs.append((np.array(states), np.array(inputs)))
+    return runs
+
+
+def random_walks():
+    rng = np.random.default_rng(0)
+    return [(rng.normal(size=(41, 3)).cumsum(0) * 9, rng.normal(size=(40, 2))) for _ in range(8)]
+
+
+def wrapped():
+    runs = driven(lambda x, noise: noise)
+    for states, _ in runs:
+        states[:, 2] = (0.1 * states[:, 2] + 0.3 * np.arange(31)) % (2 * np.pi) - np.pi
+    return runs
+
+
+def spiked():
+    runs = random_runs(0)
+    runs[0][0][0, 1] = 1975
+    return runs
+
+
+@pytest.mark.parametrize(
+    ("runs", "words", "usable"),
+    [
+        (driven(lambda x, n: [n[0], 0.7]), ("/u.effort[1] never varies", "excite"), False),
+        (
+            driven(lambda x, n: [n[0], -0.4 * x[1]]),
+            ("/u.effort[1] is a fixed function", "dither"),
+            False,
+        ),
+        (driven(lambda x, n: [n[0], 2 * n[0]]), ("the other inputs",), False),
+        (driven(lambda x, n: n * [1, 1e-3]), ("outweighs", "/u.effort[1]"), False),
+        (
+            [(x * [1, 1, 0.02], u) for x, u in driven(lambda x, n: n)],
+            ("outweighs", "/x.position[2]"),
+            True,
+        ),
+        (random_runs(0, offset=50), ("far from the offsets", "constant"), True),
+        (random_runs(0, count=2), ("too few steps",), True),
+        (random_walks(), ("nothing changes", "/x.position[0]"), True),
+        (wrapped(), ("/x.position[2]", "unwrap.radians"), True),
+        (spiked(), ("/x.position[1] by 197", "trajectory 0"), True),
+    ],
+)
+def test_each_doubt_is_named(cli, tmp_path, runs, words, usable):
+    bag = write_bag(tmp_path / "bag", run_messages(runs))
+    found = cli.replay(bag, values=SIGNALS)
+    assert warned(found, *words), found["warnings"]
+    assert (found["gain_problem"] is None) == usable
+    table = cli("replay", bag, values=SIGNALS).out
+    assert words[0] in table
+    assert ("DO NOT USE" in table) != usable
+
+
+def test_a_constant_term_makes_the_offsets_irrelevant(cli, tmp_path):
+    bag = write_bag(tmp_path / "bag", run_messages(random_runs(0, offset=3e6)))
+    near = {"constant": True, "state.offset": 3e6 - 40}
+    found = cli.replay(bag, values=SIGNALS | near)
+    assert_close(found["K"], refit(random_runs(0), np.eye(3), np.eye(2), 1e-3, True)[3], 1e-6)
+    assert found["warnings"] == []
+
+
+def test_uneven_sampling_matters_only_without_a_period(cli, tmp_path):
+    messages = run_messages()
+    for k, (time, topic, m) in enumerate(messages):
+        moved = time + time // STEP % 2 * STEP // 3
+        messages[k] = moved, topic, joints(moved, m.position, m.effort)
+    bag = write_bag(tmp_path / "bag", messages)
+    assert warned(cli.replay(bag, values=SIGNALS), "uneven sampling", "set period")
+    assert not warned(cli.replay(bag, values=SIGNALS | {"period": 0.1}), "uneven")
+    assert warned(cli.replay(bag, values=SIGNALS | {"period": 0.01}), "invents steps")
+
+
+def test_no_regulator_is_an_error_that_names_the_idle_input(cli, tmp_path):
+    runs = [(1.1 ** np.arange(41.0)[:, None] * x[0], np.zeros((40, 2))) for x, _ in random_runs(0)]
+    said = cli.refusal("replay", write_bag(tmp_path / "bag", run_messages(runs)), values=SIGNALS)
+    assert "never varies" in said
+    assert "cannot be stabilised" in said
