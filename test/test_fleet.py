@@ -36,8 +36,9 @@ batches = Bag.batches
 Bag.batches = lambda *arguments: time.sleep(0.15) or batches(*arguments)
 
 async def work():
-    async with Worker(sys.argv[1], host="127.0.0.1", nthreads=1, dashboard_address="127.0.0.1:0") as w:
-        await w.finished()
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    async with Worker(sys.argv[1], nthreads=1, **local) as worker:
+        await worker.finished()
 
 asyncio.run(asyncio.wait_for(work(), 120))
 """

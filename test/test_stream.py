@@ -294,3 +294,19 @@ def test_memory_is_bounded_with_an_endless_trajectory_or_a_silent_topic(talking,
         sizes.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()
     assert sizes[-1] - sizes[20] < 200_000  # Keeping the samples would take 4 MB.
+
+
+def test_a_wild_command_stamp_before_a_pause_does_not_block_later_commands():
+    values = {"state.signals": "/x.position[0]", "input.signals": "/u.effort[0]"}
+    intake, steps = Intake(Settings().changed(values), "test", use_clock=False), []
+    for topic in ("/x", "/u"):
+        intake.connect(topic, message_type(Topic(topic, "sensor_msgs/msg/JointState")))
+    for start in (T0, T0 + 9 * SECOND):
+        times = start + STEP * np.arange(10)
+        intake.feed("/x", times, [serialised(joints(t, [1])) for t in times])
+        intake.feed(
+            "/u", times, [serialised(joints(t, (), [1])) for t in [*times[:-1], T0 + 10**16]]
+        )
+        steps += [t.steps for t in intake.advance(final=True)]
+    assert steps == [9, 9]
+    assert not intake.tally.dropped

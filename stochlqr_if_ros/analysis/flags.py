@@ -181,6 +181,7 @@ def _reason(scan: _Scan, k: int, threshold: float, sizes: Floats, names: Sequenc
             worst = [i for i in np.argsort(-z) if z[i] > _SUSPECT * max(threshold, z.max())]
             factor = np.sqrt(standing.ratio[k, worst].max())
             parts.append((z.max(), words.format(listed((names[i] for i in worst), 3), factor)))
+    said = [words for _, words in sorted(parts, reverse=True)[:2]]
     if large := [names[i] for i in np.argsort(-sizes) if 3 < sizes[i] < np.inf]:
-        parts.append((-np.inf, f"unusually large: {listed(large, 4)}"))
-    return "; ".join(words for _, words in sorted(parts, reverse=True))
+        said.append(f"unusually large: {listed(large, 3)}")
+    return "; ".join(said)

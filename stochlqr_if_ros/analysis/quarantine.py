@@ -46,8 +46,8 @@ def screen(settings: Settings, moments: Floats, ids: Sequence[int]) -> Screening
         )
     if flags.flagged.mean() > _TOO_MANY:
         screening.warnings.append(
-            f"{flags.flagged.mean():.0%} of the trajectories are flagged, which may be a second way "
-            "of moving, such as turning, and no fault; look at them, or raise split.duration"
+            f"{flags.flagged.mean():.0%} of the trajectories are flagged, which may be a second "
+            "way of moving, such as turning, and no fault; look at them, or raise split.duration"
         )
     if settings.quarantine and flags.flagged.any():
         _quarantine(settings, moments, screening)

@@ -90,5 +90,6 @@ def _poor_prediction(settings: Settings, moments: Floats) -> Iterator[str]:
     ]:
         yield (
             f'on held-out trajectories the model predicts {listed(poor)} no better than "nothing '
-            'changes"; check the signals, input.delay and the ridge, or raise period'
+            'changes"; quarantine any flagged trajectories, check the signals, input.delay and '
+            "the ridge, or raise period"
         )

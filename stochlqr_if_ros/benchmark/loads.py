@@ -7,14 +7,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from rosbags.interfaces import Nodetype
-from rosbags.typesys import Stores
 from scipy.signal import lfilter
 
 from ..core.arrays import Floats, Ints
-from ..logs.definitions import message_type, standard_types
+from ..logs.definitions import message_type
 from ..logs.storage import Topic
-from ..logs.writer import new_bag
+from ..logs.writer import blank_message, new_bag
 from ..stream.cdr import Walk
 from ..stream.fields import Lookup
 from ..stream.signals import expand_slices, parse_path
@@ -37,8 +35,7 @@ class Feed:
 
     @cached_property
     def _template(self) -> tuple[bytes, Any]:
-        types = standard_types(Stores.ROS2_HUMBLE)
-        raw = bytes(types.serialize_cdr(self._blank(types, self.topic.type), self.topic.type))
+        raw = blank_message(self.topic.type, self.length)
         return raw, Walk(message_type(self.topic).schema, raw).tree
 
     def serialised(self, stamps: Ints, values: Floats) -> list[bytes]:
@@ -52,18 +49,6 @@ class Feed:
             data = column.astype(slot.dtype)[:, None].view(np.uint8)
             rows[:, slot.offset : slot.offset + data.shape[1]] = data
         return [row.tobytes() for row in rows]
-
-    def _blank(self, types: Any, name: str) -> Any:
-        def value(kind: Nodetype, details: Any) -> Any:
-            if kind == Nodetype.NAME:
-                return self._blank(types, details)
-            if kind == Nodetype.BASE:
-                return "odom" if details[0] == "string" else 0
-            if details[0][1][0] != "float64":
-                return []
-            return np.zeros(details[1] if kind == Nodetype.ARRAY else self.length)
-
-        return types.types[name](*(value(*node) for _, node in types.fielddefs[name][1]))
 
 
 @dataclass(frozen=True)

@@ -39,7 +39,7 @@ def run(options: Namespace) -> int:
     with TemporaryDirectory() as folder:
         config = write_flights(Path(folder) / "flights", runs)
         log = replace(one_log(str(config.parent)), name="flights")
-        corpus = gather([log], load_settings(str(config)).checked())
+        corpus = gather([log], load_settings(str(config), ["quarantine=true"]).checked())
         assessment = replay.assessed(corpus)
         replay.present(corpus, assessment, options)
         rank = assessment.ranking.argsort() + 1
@@ -50,8 +50,8 @@ def run(options: Namespace) -> int:
         ]
         table = columns([["id", "fault", "rank", "flagged"], *rows], (1,))
         print(f"\nWhat the simulation did, which the replayer was not told:\n{table}", file=screen)
-        protected = assess(replace(corpus.settings, quarantine=True), corpus.trajectories, False)
-        for name, result in (("all flights", assessment.result), ("quarantine", protected.result)):
+        exposed = assess(replace(corpus.settings, quarantine=False), corpus.trajectories, False)
+        for name, result in (("all flights", exposed.result), ("the unflagged ones", assessment.result)):
             excess = excess_cost(FLIGHT, result.K) if result else math.inf
             outcome = (
                 f"costs {excess:.1f}% over the optimum" if excess < math.inf else "is unstable"

@@ -6,6 +6,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
+import numpy as np
+from rosbags.interfaces import Nodetype
 from rosbags.rosbag2 import ReaderError, StoragePlugin, Writer
 from rosbags.rosbag2.metadata import parse_qos
 from rosbags.typesys import Stores
@@ -58,6 +60,22 @@ class BagWriter:
 
     def write_raw(self, topic: str, received: int, data: bytes) -> None:
         self._writer.write(self._connections[topic], received, data)
+
+
+def blank_message(type_name: str, length: int) -> bytes:
+    """A serialised standard message of zeros, with `length` numbers in each float64 sequence."""
+    types = standard_types(Stores.ROS2_HUMBLE)
+
+    def value(kind: Nodetype, details: Any) -> Any:
+        if kind == Nodetype.NAME:
+            return types.types[details](*(value(*node) for _, node in types.fielddefs[details][1]))
+        if kind == Nodetype.BASE:
+            return "base" if details[0] == "string" else 0
+        if details[0][1][0] != "float64":
+            return []
+        return np.zeros(details[1] if kind == Nodetype.ARRAY else length)
+
+    return bytes(types.serialize_cdr(value(Nodetype.NAME, type_name), type_name))
 
 
 @contextmanager

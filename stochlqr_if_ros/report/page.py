@@ -15,7 +15,7 @@ from ..trajectory import Steps
 from . import figures
 from .columns import figure
 from .document import Document, robot_gain
-from .text import agreement_sentence, short_names, verdict
+from .text import agreement_sentence, log_origins, short_names, verdict
 
 _MOST_SHOWN = 4
 _SHOWN_WITHOUT_FLAGS = 3
@@ -67,6 +67,7 @@ def render_page(assessment: Assessment, document: Document, samples: Mapping[int
             agreement=agreement_sentence(assessment),
             ranked=[entries[row] for row in assessment.ranking.tolist()],
             names=short_names(entry["source"] for entry in entries),
+            origins=log_origins(entries),
             drops=DROPS,
             timeline=figures.timeline(assessment),
             scatter=figures.agreement(assessment) if assessment.has_exact else None,

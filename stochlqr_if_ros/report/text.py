@@ -47,6 +47,11 @@ def short_names(sources: Iterable[str]) -> dict[str, str]:
     return {name: name[shared:] or name for name in names}
 
 
+def log_origins(entries: Iterable[Document]) -> dict[str, float]:
+    """When each source's first trajectory starts."""
+    return {e["source"]: e["start"] for e in sorted(entries, key=lambda e: -e["start"])}
+
+
 def ranked_table(assessment: Assessment, document: Document, top: int, group_by: str | None) -> str:
     return "\n\n".join(_sections(assessment, document, top, group_by)) + "\n"
 
@@ -64,9 +69,7 @@ def _sections(
     )
     ranked = [entries[row] for row in assessment.ranking.tolist()]
     shown = [e for rank, e in enumerate(ranked) if rank < top or not top or e["flagged"]]
-    origins = {entry["source"]: math.inf for entry in entries}
-    for entry in entries:
-        origins[entry["source"]] = min(origins[entry["source"]], entry["start"])
+    origins = log_origins(entries)
     scores = ("exact", "if_stoch", "if_fixed", "regret")
     rows: list[list[object]] = [["id", "source", "at (s)", "steps", *scores, ""]]
     for e in shown:

@@ -60,37 +60,42 @@ class Follower:
 
     def _place(self, waiting: Samples, final: bool) -> Placed:
         timeline, received = self._timeline, waiting.received
-        newest = timeline.received[-1]
-        times = arrival = timeline.time_at(received)
+        arrival = timeline.time_at(received)
         # At the end, a state's next sample is still needed to interpolate the lead's last.
         beyond = self._lateness if self._source.role is Role.STATE else 0
-        decided = received < newest + final * (1 + beyond)
-        keep = np.ones(len(times), dtype=bool)
-        if waiting.stamps is not None:
+        mappable = received < timeline.received[-1] + final * (1 + beyond)
+        if waiting.stamps is None:
+            own, sound, decided = arrival, mappable, mappable
+        else:
             own = self._own_times(waiting.stamps, arrival)
-            too_old = own < timeline.time_at(received - self._lateness)
-            sound = ~too_old & (own <= timeline.time_at(received + self._lateness))
-            reached = own <= timeline.times[-1]
-            overdue = received + self._lateness < newest
-            if final:  # The reference may have stopped first, so go by the source's record.
-                sound |= ~reached & ~overdue & self._trusted(sound[overdue | reached])
-            decided = (sound & reached & (received - self._lateness < newest + final)) | (
-                decided & (too_old | overdue | final)
-            )
-            times = np.where(sound, own, arrival)
+            sound, decided = self._judge(own, received, mappable, final)
+        times = np.where(sound, own, arrival)
+        # A sample placed far ahead would put all later ones out of order.
+        decided = decided & (times <= timeline.times[-1] + timeline.gap)
         count = int(np.argmin(np.append(decided, False)))
-        self._waiting = rows_from(waiting, count)
-        times, keep = times[:count], keep[:count]
+        self._waiting, sound = rows_from(waiting, count), sound[:count]
+        keep = sound if self._headers_only else np.ones(count, dtype=bool)
+        self._tally.drop("stamp out of line", count - int(keep.sum()))
         if waiting.stamps is not None and count:
-            self._was_sound = bool(sound[count - 1])
-            self._compare(own[:count] - arrival[:count], sound[:count], received[:count])
-            if self._headers_only:
-                keep = sound[:count]
-                self._tally.drop("stamp out of line", count - int(keep.sum()))
-        return self._in_order(Placed(times, received[:count], waiting.values[:count]), keep)
+            self._was_sound = bool(sound[-1])
+            self._compare(own[:count] - arrival[:count], sound, received[:count])
+        return self._in_order(Placed(times[:count], received[:count], waiting.values[:count]), keep)
 
-    def _trusted(self, verdicts: Bools) -> bool:
-        return bool(verdicts[-1]) if len(verdicts) else self._was_sound
+    def _judge(
+        self, own: Ints, received: Ints, mappable: Bools, final: bool
+    ) -> tuple[Bools, Bools]:
+        """Which stamps are sound, and for which that is certain."""
+        timeline, lateness = self._timeline, self._lateness
+        newest, reached = timeline.received[-1], own <= timeline.times[-1]
+        too_old = own < timeline.time_at(received - lateness)
+        sound = ~too_old & (own <= timeline.time_at(received + lateness))
+        overdue = received + lateness < newest
+        verdicts = sound[overdue | reached]
+        if final and (verdicts[-1] if len(verdicts) else self._was_sound):
+            # The reference has merely stopped first, so the source's last stamps are believed.
+            sound |= ~overdue & ~np.logical_or.accumulate(reached[::-1])[::-1]
+        accepted = sound & reached & (received - lateness < newest + final)
+        return sound, accepted | (mappable & (too_old | overdue | final))
 
     def _own_times(self, stamps: Ints, arrival: Ints) -> Ints:
         """Each stamp in the epoch, of those around its arrival, that puts it nearest to it."""

@@ -1,0 +1,117 @@
+"""The shape of the project: its imports, its manifest and its reference pages."""
+
+import ast
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import stochlqr_if_ros
+from stochlqr_if_ros.benchmark.flights import SETTINGS
+from stochlqr_if_ros.config import load_settings
+from stochlqr_if_ros.settings import FIELDS, Settings
+from stochlqr_if_ros.stream.tally import DROPS
+
+ROOT = Path(__file__).parents[1]
+PACKAGE = ROOT / "stochlqr_if_ros"
+# A part may import from its own level and those before it.
+LEVELS = [
+    {"errors", "text", "threads"},
+    {"core"},
+    {"__init__", "settings", "trajectory", "stream"},
+    {"config", "store", "analysis"},
+    {"logs", "report"},
+    {"offline", "live"},
+    {"ros", "benchmark"},
+    {"cli", "__main__"},
+]
+LEVEL = {part: level for level, parts in enumerate(LEVELS) for part in parts}
+
+
+def imports():
+    """(the importing part, the imported module) for every import statement."""
+    for file in PACKAGE.rglob("*.py"):
+        place = file.relative_to(ROOT).with_suffix("").parts
+        for node in ast.walk(ast.parse(file.read_text())):
+            if isinstance(node, ast.Import):
+                yield from ((place[1], alias.name.split(".")) for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                base = place[: -node.level] if node.level else ()
+                yield place[1], [*base, *filter(None, (node.module or "").split("."))]
+
+
+def test_imports_point_toward_the_core():
+    owners = {"rclpy": {"ros"}, "rosbags": {"logs"}, "matplotlib": {"report", "benchmark"}}
+    for part, module in imports():
+        if module[0] == PACKAGE.name:
+            assert LEVEL[[*module, "__init__"][1]] <= LEVEL[part], (part, module)
+        else:
+            assert part in owners.get(module[0], {part}), (part, module)
+            assert part != "core" or module[0] in {"numpy", "scipy", *sys.stdlib_module_names}
+
+
+def modules_loaded_by(statement):
+    command = [sys.executable, "-c", f"import sys; {statement}; print(*sys.modules)"]
+    return set(subprocess.run(command, capture_output=True, text=True, check=True).stdout.split())
+
+
+def test_the_library_and_the_parser_load_little():
+    assert not modules_loaded_by("from stochlqr_if_ros import Valuator") & {"rclpy", "rosbags"}
+    assert "numpy" not in modules_loaded_by("import stochlqr_if_ros.cli.main")
+
+
+@pytest.mark.ros
+def test_the_node_loads_nothing_of_the_replayers():
+    pytest.importorskip("rclpy")
+    loaded = modules_loaded_by("import stochlqr_if_ros.ros.node")
+    assert not loaded & {"rosbags", "matplotlib", "jinja2", "tqdm", "lz4"}
+
+
+def test_the_manifest_is_valid():
+    package = pytest.importorskip("catkin_pkg.package").parse_package(str(ROOT), warnings := [])
+    assert warnings == []
+    assert (package.get_build_type(), package.version) == (
+        "ament_python",
+        stochlqr_if_ros.__version__,
+    )
+    assert f'version="{package.version}"' in (ROOT / "setup.py").read_text()
+    declared = {dependency.name for dependency in package.exec_depends}
+    interfaces = {
+        m[0]
+        for _, m in imports()
+        if re.fullmatch(r"rclpy|rosidl_\w+|\w+_(msgs|srvs|interfaces)", m[0])
+    }
+    assert interfaces <= declared
+
+
+def test_the_shipped_configs_load():
+    loaded = {file.stem: load_settings(str(file)).checked() for file in ROOT.glob("config/*.yaml")}
+    assert len(loaded) == 3
+    assert loaded["quadrotor"] == Settings().changed(SETTINGS)
+
+
+def settings_table():
+    def shown(value):
+        value = value[0] if isinstance(value, tuple) and value else value
+        text = f"{value:g}" if isinstance(value, float) else str(value).lower()
+        return "" if value in ((), "") else f"`{text}`"
+
+    rows = (f"| `{key}` | {shown(f.default)} | {f.metadata['help']} |" for key, f in FIELDS.items())
+    return "\n".join(rows)
+
+
+def test_the_docs_list_every_setting_and_drop():
+    assert settings_table() in (ROOT / "docs/settings.md").read_text(), settings_table()
+    page = (ROOT / "docs/data.md").read_text()
+    assert [reason for reason in DROPS if f"`{reason}`" not in page] == []
+
+
+def test_links_in_the_docs_lead_somewhere():
+    pages = [ROOT / "README.md", *ROOT.glob("docs/*.md")]
+    links = [
+        (p, link) for p in pages for link in re.findall(r"\]\((?!http)([^)#]+)", p.read_text())
+    ]
+    assert len(links) > 10
+    assert [link for page, link in links if not (page.parent / link).exists()] == []
