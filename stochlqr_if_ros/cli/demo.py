@@ -51,7 +51,10 @@ def run(options: Namespace) -> int:
         table = columns([["id", "fault", "rank", "flagged"], *rows], (1,))
         print(f"\nWhat the simulation did, which the replayer was not told:\n{table}", file=screen)
         exposed = assess(replace(corpus.settings, quarantine=False), corpus.trajectories, False)
-        for name, result in (("all flights", exposed.result), ("the unflagged ones", assessment.result)):
+        for name, result in (
+            ("all flights", exposed.result),
+            ("the unflagged ones", assessment.result),
+        ):
             excess = excess_cost(FLIGHT, result.K) if result else math.inf
             outcome = (
                 f"costs {excess:.1f}% over the optimum" if excess < math.inf else "is unstable"

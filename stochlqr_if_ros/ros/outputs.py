@@ -1,5 +1,6 @@
 """The node's publishers."""
 
+import time
 from array import array
 from collections.abc import Iterable
 
@@ -16,6 +17,7 @@ from ..live.solver import Update
 from ..live.summary import COLUMNS, score_rows, summary
 from ..report.document import strict_json
 
+_MENTION_SECONDS = 10.0
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
@@ -37,6 +39,7 @@ class Outputs:
         self._summary = node.create_publisher(String, "~/summary", LATCHED)
         self._diagnostics = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self._gain_update: int | None = None
+        self._next_mention = 0.0
 
     def publish(self, update: Update, dropped: dict[str, int]) -> None:
         """The summary goes last, so whoever has it can expect the rest."""
@@ -46,7 +49,14 @@ class Outputs:
             self._gain_update = update.gain.update
         self._scores.publish(_matrix(score_rows(update), "trajectory", ",".join(COLUMNS)))
         stamp = self._node.get_clock().now().nanoseconds / 1e9
-        self._summary.publish(String(data=strict_json(summary(update, stamp, dropped))))
+        content = summary(update, stamp, dropped)
+        self._summary.publish(String(data=strict_json(content)))
+        if time.monotonic() >= self._next_mention:
+            self._next_mention = time.monotonic() + _MENTION_SECONDS
+            self._node.get_logger().info(
+                f"update {update.number}: {content['trajectories']} trajectories, "
+                f"{len(content['flagged'])} flagged, gain {'stale' if update.gain.reason else 'current'}"
+            )
 
     def report(self, statuses: Iterable[Status]) -> None:
         message, owner = DiagnosticArray(), self._node.get_fully_qualified_name()

@@ -162,12 +162,12 @@ class Tap:
         if fault := self._mismatch or self._problem or (reader.problem() if reader else ""):
             level, message = Level.ERROR, fault
         elif not self._publishers and now - self._started > _GRACE:
-            topics = (
-                name for name, _ in self._node.get_topic_names_and_types() if name != self.name
-            )
+            graph = self._node.get_topic_names_and_types()
+            topics = [name for name, _ in graph if self._node.count_publishers(name)]
+            hint = "it has stopped" if self.messages else nearest(self.name, topics, 3)
             level, message = (
                 Level.WARN,
-                f"silent, with no publisher; {nearest(self.name, topics, 3)}",
+                f"silent, with no publisher; {hint}",
             )
         elif now - self.last_heard > self._patience:
             level, message = (
