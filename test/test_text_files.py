@@ -1,5 +1,6 @@
 """CSV and YAML as people save them."""
 
+import re
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -44,6 +45,7 @@ SAVED = {
         '"' + table(separator='"|"').replace(".", ",").replace("|", ",").replace("\n", '"\n"')[:-1]
     ).encode(),
     "title and blanks": ("Run 7, robot 2\n\n,,,\n" + table().replace("\n", "\n\n")).encode(),
+    "accounting": re.sub(r",-([\d.]+)(?=[,\n])", r",(\1)", table()).encode(),
     "header case": with_header(" Time , POS_X,Y [m] , U ").encode(),
     "unit row": with_header("t,pos x,y,u\ns,m,m,N").encode(),
     "comment header": with_header("# t,pos x,y,u").encode(),

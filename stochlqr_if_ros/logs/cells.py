@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import datetime, timedelta
@@ -13,7 +14,8 @@ from ..core.arrays import Floats
 
 _WORDS = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0, "on": 1.0, "off": 0.0}
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
-_SPACING = re.compile(r"(?<=\d)[ '\u00a0\u202f\u2019](?=\d{3}\b)")
+_SPACING = re.compile(r"(?<=\d)[ '\u2019](?=\d{3}\b)")
+_ACCOUNTING = re.compile(r"\(([\d.,]+)\)|([\d.,]+)-")  # Spreadsheets' ways to show a negative.
 _DATE = re.compile(
     r"(?:(\d{4})[-/](\d\d?)[-/](\d\d?)[Tt /_]+)?(\d\d?):(\d\d):(\d\d)(?:[.,](\d+))?"
     r"\s*(?:Z|z|UTC|([+-])(\d\d):?(\d\d)?)?"
@@ -32,7 +34,9 @@ def grouping_mark(cells: Sequence[str]) -> str:
 
 def plain_number(cell: str, grouping: str = "") -> str:
     """The cell as Python would write the number."""
-    text = _SPACING.sub("", cell.strip().replace("\u2212", "-"))
+    text = _SPACING.sub("", unicodedata.normalize("NFKC", cell).strip().replace("\u2212", "-"))
+    if negative := _ACCOUNTING.fullmatch(text):
+        text = f"-{negative[1] or negative[2]}"
     if "," in text and "." in text:
         text = text.replace("," if text.rfind(",") < text.rfind(".") else ".", "")
     for mark in ".,":

@@ -53,10 +53,9 @@ class Outputs:
         self._summary.publish(String(data=strict_json(content)))
         if time.monotonic() >= self._next_mention:
             self._next_mention = time.monotonic() + _MENTION_SECONDS
-            self._node.get_logger().info(
-                f"update {update.number}: {content['trajectories']} trajectories, "
-                f"{len(content['flagged'])} flagged, gain {'stale' if update.gain.reason else 'current'}"
-            )
+            counts = f"{content['trajectories']} trajectories, {len(content['flagged'])} flagged"
+            gain = "stale" if update.gain.reason else "current"
+            self._node.get_logger().info(f"update {update.number}: {counts}, gain {gain}")
 
     def report(self, statuses: Iterable[Status]) -> None:
         message, owner = DiagnosticArray(), self._node.get_fully_qualified_name()
