@@ -74,6 +74,9 @@ def test_a_constant_term_makes_the_offsets_irrelevant(cli, tmp_path):
     found = cli.replay(bag, values=SIGNALS | near)
     assert_close(found["K"], refit(random_runs(0), np.eye(3), np.eye(2), 1e-3, True)[3], 1e-6)
     assert found["warnings"] == []
+    said = cli("replay", bag, values=SIGNALS | {"constant": True}).err
+    assert "offsets" in said
+    assert "never varies" not in said
 
 
 def test_uneven_sampling_matters_only_without_a_period(cli, tmp_path):

@@ -16,6 +16,7 @@ _NOTABLE_SHRINK = 0.1
 _DECISIVE_SHRINK = 0.9
 _STEPS_PER_REGRESSOR = 10
 _FAR = 3.0  # Deviations from the offset.
+_BLURRED = 1e5  # So far that rounding spoils the fit, even with a constant term.
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,10 @@ class Spread:
         self.mean = means[layout.one, : layout.one]
         self.covariance = self.squares - np.outer(self.mean, self.mean)
         self.varies: Bools = self.covariance.diagonal() > _ROUNDING * self.squares.diagonal()
+        # Changes are kept apart from values, so they show motion that a huge mean has blurred.
+        self.moves = self.varies | np.append(
+            means.diagonal()[layout.change] > 0, [False] * layout.nu
+        )
         self.deviation = np.sqrt(np.where(self.varies, self.covariance.diagonal(), 0.0))
 
     def unexplained(self, signal: int, by: Bools) -> float:
@@ -74,7 +79,7 @@ def _dependence(settings: Settings, spread: Spread) -> Iterator[Doubt]:
     if len(still := names[~spread.varies & ~is_state]):
         text = f"the input {listed(still)} never varies, so its effect is unknown"
         yield Doubt(f"{text}; excite it, or take it out of input.signals", True)
-    if len(still := names[~spread.varies & is_state]):
+    if len(still := names[~spread.moves & is_state]):
         yield Doubt(f"the state {listed(still)} never varies; take it out of state.signals")
     inputs = np.flatnonzero(spread.varies & ~is_state).tolist()
     for by, what in ((is_state, "the state"), (is_state | True, "the state and the other inputs")):
@@ -110,11 +115,11 @@ def _ridge(settings: Settings, spread: Spread) -> Iterator[Doubt]:
 
 
 def _offset(settings: Settings, spread: Spread) -> Iterator[Doubt]:
-    far = np.flatnonzero(spread.varies & (np.abs(spread.mean) > _FAR * spread.deviation))
-    if len(far) and not settings.constant:
+    limit = _BLURRED if settings.constant else _FAR
+    if len(far := np.flatnonzero(spread.moves & (np.abs(spread.mean) > limit * spread.deviation))):
         means = spread.mean * settings.scale + settings.offset
         places = listed((f"{settings.names[k]} (mean {means[k]:.6g})" for k in far), 4)
         yield Doubt(
             f"the operating point is far from the offsets in {places}; set state.offset and "
-            "input.offset to it, or set constant: true"
+            f"input.offset to it{', or set constant: true' * (not settings.constant)}"
         )

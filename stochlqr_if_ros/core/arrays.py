@@ -1,14 +1,17 @@
 """Array types, and small operations on one matrix or a stack of them."""
 
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import lapack
 
-Floats: TypeAlias = NDArray[np.floating[Any]]
-Ints: TypeAlias = NDArray[np.integer[Any]]
-Bools: TypeAlias = NDArray[np.bool_]
+if TYPE_CHECKING:
+    Floats: TypeAlias = NDArray[np.floating[Any]]
+    Ints: TypeAlias = NDArray[np.integer[Any]]
+    Bools: TypeAlias = NDArray[np.bool_]
+else:  # numpy 1.21 cannot evaluate those.
+    Floats = Ints = Bools = np.ndarray
 
 
 def transposed(matrices: Floats) -> Floats:

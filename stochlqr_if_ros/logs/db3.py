@@ -90,7 +90,7 @@ class Db3(Storage):
 
     def batches(self, topics: Collection[str]) -> Iterator[list[Message]]:
         names = self._names
-        keys = ",".join(str(int(key)) for key, name in names.items() if name in topics)
+        keys = ",".join(str(key) for key in names if names[key] in topics and isinstance(key, int))
         rewound, first, last = False, 0, 0
         try:
             rewound, first, last = self._survey()

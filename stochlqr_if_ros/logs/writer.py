@@ -13,6 +13,7 @@ from rosbags.rosbag2.metadata import parse_qos
 from rosbags.typesys import Stores
 
 from ..errors import LogError
+from ..stream.sources import LATEST_STAMP
 from .definitions import definitions_for, standard_types, typestore_of
 from .storage import Topic
 
@@ -59,7 +60,7 @@ class BagWriter:
         )
 
     def write_raw(self, topic: str, received: int, data: bytes) -> None:
-        self._writer.write(self._connections[topic], received, data)
+        self._writer.write(self._connections[topic], min(max(received, 0), LATEST_STAMP), data)
 
 
 def blank_message(type_name: str, length: int) -> bytes:

@@ -153,6 +153,8 @@ class Tap:
         try:
             received = np.minimum(np.array(times, dtype=np.int64), time.time_ns()) + correction
             self._intake.feed(self._key, received, raws)
+            if not self._intake.settings.open_slices:
+                self._intake.tally.notes.pop("signals", None)
         except Error as error:
             self._intake.tally.notes["signals"] = str(error)
 
