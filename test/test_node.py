@@ -13,6 +13,7 @@ from literal import assert_close, random_runs, refit
 
 pytest.importorskip("rclpy")
 from rcl_interfaces.srv import DescribeParameters, SetParametersAtomically
+from rclpy.executors import SingleThreadedExecutor
 from rclpy.parameter import Parameter
 from rclpy.qos import ReliabilityPolicy
 from std_srvs.srv import SetBool, Trigger
@@ -358,6 +359,23 @@ def test_a_config_from_init_suits_the_parser_of_ros(rig, cli, tmp_path):
     send(probe := rig.probe(), run_messages(RUNS))
     assert_close(scored(probe, len(expected["trajectories"]))["K"], expected["K"], 1e-9)
     assert "ERROR" not in rig.log.read_text()
+
+
+def test_the_documented_controller_takes_only_a_gain_near_its_own(rig):
+    exec((ROOT / "docs/node.md").read_text().split("```python")[1].split("```")[0], names := {})
+    rig.start({})
+    send(probe := rig.probe(), run_messages(RUNS))
+    signals, gain = scored(probe, 12)["state_signals"], probe.gain
+    for factor, adopted in (1.1, True), (3, False):
+        controller = names["Controller"](signals, factor * gain, 0, 0, -99, 99)
+        (executor := SingleThreadedExecutor()).add_node(controller)
+        for _ in range(200):
+            if controller.summary is None or controller.offered is None:
+                executor.spin_once(timeout_sec=0.1)
+        assert controller.adopt_gain() == adopted
+        assert_close(controller.command(np.ones(3)), -gain.sum(axis=1) * (1 if adopted else 3), 1e-12)
+        executor.shutdown()
+        controller.destroy_node()
 
 
 def test_the_live_demo(cli):

@@ -108,6 +108,12 @@ def test_the_docs_list_every_setting_and_drop():
     assert [reason for reason in DROPS if f"`{reason}`" not in page] == []
 
 
+def test_the_python_example_does_what_it_says():
+    code = (ROOT / "docs/output.md").read_text().split("```python")[1].split("```")[0]
+    exec(code, names := {})
+    assert names["result"].exact.argmin() == 3
+
+
 def test_links_in_the_docs_lead_somewhere():
     pages = [ROOT / "README.md", *ROOT.glob("docs/*.md")]
     links = [

@@ -13,7 +13,7 @@ from .plants import Plant
 
 
 def agreement(scores: Floats, truth: Floats) -> dict[str, float]:
-    """The paper's measures. Its top five are those of the largest signed scores."""
+    """The paper's measures. It does not say which top five; these are the largest with sign."""
     top = [set(np.argsort(-values)[:5].tolist()) for values in (scores, truth)]
     return {
         "spearman": spearman(scores, truth),
