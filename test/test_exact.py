@@ -7,6 +7,7 @@ from scipy.linalg import solve_discrete_lyapunov
 from test_influence import filled, seeds
 
 from stochlqr_if_ros.benchmark.plants import double_integrator_step
+from stochlqr_if_ros.core.riccati import Neighbour, regulate, regulate_many
 
 
 @given(seeds, st.integers(1, 5), st.integers(1, 3), st.sampled_from([1e-6, 0.3]), st.booleans())
@@ -15,6 +16,18 @@ def test_exact_equals_refits(seed, nx, nu, ridge, constant):
     Q, R = random_weight(seed, nx), random_weight(seed + 1, nu)
     result = filled(runs, Q, R, ridge, constant=constant).evaluate(exact=True)
     assert_close(result.exact, refit_shifts(runs, Q, R, ridge, constant), 1e-8)
+
+
+@given(seeds, st.integers(1, 6), st.sampled_from([1e-4, 1e-2, 1.0]))
+def test_newton_from_a_neighbour_equals_doubling(seed, nx, distance):
+    rng, Q, R = np.random.default_rng(seed), random_weight(seed, nx), random_weight(seed + 1, 2)
+    A, B = rng.normal(0, 0.5, (nx, nx)), rng.normal(size=(nx, 2))
+    stacks = [M + distance * rng.normal(size=(20, *M.shape)) for M in (A, B)]
+    with np.errstate(all="ignore"):
+        base = regulate(A, B, Q, R)
+        near = Neighbour(base.P, A - B @ base.K)
+        assert_close(regulate_many(*stacks, Q, R, near).P, regulate_many(*stacks, Q, R).P, 1e-10)
+        assert distance > 1e-4 or np.isfinite(near.solutions(*stacks, Q, R)).all()
 
 
 def test_exact_equals_refits_across_batches():

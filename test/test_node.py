@@ -373,7 +373,9 @@ def test_the_documented_controller_takes_only_a_gain_near_its_own(rig):
             if controller.summary is None or controller.offered is None:
                 executor.spin_once(timeout_sec=0.1)
         assert controller.adopt_gain() == adopted
-        assert_close(controller.command(np.ones(3)), -gain.sum(axis=1) * (1 if adopted else 3), 1e-12)
+        assert_close(
+            controller.command(np.ones(3)), -gain.sum(axis=1) * (1 if adopted else 3), 1e-12
+        )
         executor.shutdown()
         controller.destroy_node()
 

@@ -25,6 +25,7 @@ _MAD_TO_DEVIATION = 1.4826
 _LEANING = 2.0  # Times the mean error that white noise gives.
 _FROZEN_STEPS = 5
 _MOST_RETURNS = 10
+_LARGE_SET = 200  # Among this many, mild suspects hide nothing.
 
 
 @dataclass(frozen=True)
@@ -79,7 +80,8 @@ def _search(problem: Problem, moments: Floats, threshold: float) -> _Scan:
         deviation = _scan(problem, moments, held, kept, threshold, _core_spread).deviation
         suspects = np.flatnonzero(kept & (deviation > _SUSPECT * threshold))
         room = min(int(kept.sum()) - count // 2 - 1, max(1, count // 50))
-        if not len(suspects) or room <= 0:
+        only_mild = count >= _LARGE_SET and deviation[kept].max() <= threshold
+        if not len(suspects) or room <= 0 or only_mild:
             break
         kept[suspects[np.argsort(-deviation[suspects])[:room]]] = False
     # Real data has long tails. One that thins out gradually widens the spread as it returns and
@@ -155,6 +157,8 @@ def _scan(
     frozen &= motion.max(axis=1, keepdims=True) > 0
     worst = np.max([noise.z, dynamics.z, bias.z], axis=(0, 2))
     deviation = np.where(frozen.any(axis=1), np.maximum(worst, 2 * threshold), worst)
+    # Reasons quote the errors as they are, with no allowance for extrapolation.
+    noise = _Standing(held.error / np.fmax(np.median(held.error[kept], axis=0), rounding), noise.z)
     return _Scan(noise, dynamics, bias, frozen, deviation)
 
 

@@ -79,14 +79,11 @@ def run(request: Request) -> Outcome:
 
 
 def _excess_error(assessment: Assessment, corrupt: Bools, removed: list[int]) -> float:
-    """On the sound flights, against a model of them alone: a geometric mean over states."""
-    sound = assessment.settings.problem.layout.unpack(assessment.moments[~corrupt].sum(axis=0))
-    maps = (
-        fit_without(assessment, rows).residual_map[0]
-        for rows in (removed, np.flatnonzero(corrupt).tolist())
-    )
-    ours, best = (diagonal(E @ sound @ E.T) for E in maps)
-    return 100 * float(np.expm1(np.log(ours / best).mean()))
+    """On the median sound flight, against a model of the sound flights alone."""
+    sound = assessment.settings.problem.layout.unpack(assessment.moments[~corrupt])
+    fits = (fit_without(assessment, rows) for rows in (removed, np.flatnonzero(corrupt).tolist()))
+    ours, best = (diagonal(fit.residual_map @ sound @ fit.residual_map[0].T) for fit in fits)
+    return 100 * float(np.expm1(np.median(np.log(ours / best).mean(axis=1))))
 
 
 def _text(figures: dict[str, Any]) -> str:

@@ -17,7 +17,7 @@ from .injection import FAULTS, dataset_with_faults
 from .metrics import auroc, excess_cost
 from .plants import DC_MOTOR, PLANTS, Plant, Run
 from .suite import Outcome, Request, with_progress
-from .suspicion import COLOURS, gain_without, removal_order, suspicions
+from .suspicion import COLOURS, MOST_REMOVED, gain_without, removal_order, suspicions
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -121,6 +121,11 @@ def _draw(plants: Mapping[str, Any], canvas: "Figure") -> None:
             axes.plot(
                 curve, ":" if method == "oracle" else "-", color=COLOURS[method], label=method
             )
-        axes.set(title=f"{name}: {fault}", yscale="log", xlabel="runs removed")
+        axes.set(
+            title=f"{name}: {fault}", yscale="log", xlabel="runs removed", xlim=(0, MOST_REMOVED)
+        )
+        axes.yaxis.set_major_formatter("{x:g}")
+        if axes.get_ylim()[1] < 10 * axes.get_ylim()[0]:
+            axes.yaxis.set_minor_formatter("{x:g}")
         axes.set_ylabel("median % above optimal" * (place % 3 == 1))
-    canvas.axes[0].legend(frameon=False, fontsize=7)
+    canvas.axes[0].legend(frameon=False, fontsize=6.5, loc="center right")

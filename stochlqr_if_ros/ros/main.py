@@ -50,7 +50,7 @@ def _run(make_node: Callable[[Sequence[str]], Any]) -> int:
         executor = SingleThreadedExecutor()
         executor.add_node(node)
         while not signals and not getattr(node, "done", False):
-            executor.spin_once(timeout_sec=0.5)
+            executor.spin_once()  # Both nodes have fast timers, so this returns promptly.
         node.finish()
         executor.shutdown()
     except Error as error:
