@@ -283,6 +283,21 @@ def test_a_publisher_restarts_as_best_effort_and_the_bag_loops(rig):
     assert_close(summary["K"], expected_gain(RUNS[:4]), 1e-9)
 
 
+def test_a_publisher_restarts_with_another_type(rig):
+    rig.start({"input.signals": "/u.data"})
+    probe = rig.probe(TOPICS[:1])
+    for count, kind in enumerate(["std_msgs/Float64", "std_msgs/Float32"], 1):
+        with Probe() as commander:
+            commander.advertise([("/u", kind.replace("/", "/msg/"))])
+            commander.wait_for_subscribers(["/u"])
+            for k in range(10):
+                send(commander, [(0, "/u", make(kind, k % 3))])
+                send(probe, [(0, "/x", joints(T0 + (100 * count + k) * STEP, [k, count, 1]))])
+                time.sleep(0.02)
+            scored(probe, count)
+    assert diagnosed(probe, "/u", "stopped").values[0].value == "std_msgs/msg/Float32"
+
+
 def test_diagnostics_name_each_fault_and_log_it_once(rig):
     values = {"state.signals": ["/x.positon[0]", "/y.data[0]"], "split.gate": "/gate.data"}
     rig.start(values | {"qos.reliability": "reliable", "use_sim_time": True})

@@ -82,7 +82,10 @@ def _dependence(settings: Settings, spread: Spread) -> Iterator[Doubt]:
     if len(still := names[~spread.moves & is_state]):
         yield Doubt(f"the state {listed(still)} never varies; take it out of state.signals")
     inputs = np.flatnonzero(spread.varies & ~is_state).tolist()
-    for by, what in ((is_state, "the state"), (is_state | True, "the state and the other inputs")):
+    for by, what in (
+        (is_state, "the state"),
+        (np.ones_like(is_state), "the state and the other inputs"),
+    ):
         shares = {k: spread.unexplained(k, by) for k in inputs}
         if tied := [k for k in inputs if shares[k] < _LITTLE_EXCITATION]:
             text = (

@@ -39,7 +39,11 @@ def _started(function: str, values: dict[str, Any], topics: int = 2) -> Iterator
 
 
 def _stream(
-    probe: Probe, rate: int, count: int, every: int = 1, each_second: Callable[[], object] = int
+    probe: Probe,
+    rate: int,
+    count: int,
+    every: int = 1,
+    each_second: Callable[[], None] | None = None,
 ) -> tuple[int, float]:
     """Publish `count` states, and a command after `every` one. Stamps are the times they are due.
 
@@ -60,7 +64,8 @@ def _stream(
                 if not sent % every:
                     probe.publish(_TOPICS[1][0], command)
                 probe.publish(_TOPICS[0][0], state)
-                if not (sent := sent + 1) % rate:
+                sent += 1
+                if each_second and not sent % rate:
                     each_second()
     return start, count / ((time.time_ns() - start) / 1e9)
 

@@ -79,9 +79,10 @@ class TableTime:
         dated = epoch_unit(float(np.median(values)))
         if dated and step * UNITS[dated] <= 60e9:
             return dated
-        if step <= settings.split_gap or step < 1:
+        if step < 1:
             return "s"
-        unit = next((unit for unit in ("ms", "us") if step * UNITS[unit] < 1e9), "ns")
+        finer = (unit for unit in ("ms", "us") if step * UNITS[unit] < 1e9)
+        unit = "s" if step <= settings.split_gap else next(finer, "ns")
         self.note = (
             f"{name} advances by {step:g} a row, so it is taken to be in {unit}; set time.unit"
         )

@@ -34,7 +34,11 @@ class Reading:
 
     keep: Container[int] = ()  # Start times of the trajectories whose samples are wanted.
     batches: int | None = None  # Stop early.
-    progress: Progress = float
+    progress: Progress | None = None
+
+    def report(self, share: float) -> None:
+        if self.progress:
+            self.progress(share)
 
 
 def reduce_log(log: Log, settings: Settings, reading: Reading | None = None) -> Reduction:
@@ -79,7 +83,7 @@ def _reduce_bag(log: Log, settings: Settings, reading: Reading) -> Reduction:
                 intake.feed(name, received, raws)
                 heard |= {name} if raws else set()
             trajectories += intake.advance()
-            reading.progress(bag.progress)
+            reading.report(bag.progress)
         trajectories += intake.finish()
         if silent := [name for name in topics if name not in heard]:
             cause = f"{silent[0]} is declared but has no message; pick another topic"
@@ -111,7 +115,7 @@ def _reduce_table(log: Log, settings: Settings, reading: Reading) -> Reduction:
             for source, rows in batch:
                 aligner.feed(source, rows)
             aligner.advance()
-            reading.progress(table.progress)
+            reading.report(table.progress)
         aligner.finish()
     return Reduction(log, settings, recorder.take(), tally)
 

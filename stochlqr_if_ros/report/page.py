@@ -44,7 +44,7 @@ def render_page(assessment: Assessment, document: Document, samples: Mapping[int
     suspects = assessment.flagged.copy()
     suspects[worst] = True
     fits = {
-        "with them": _fitted(assessment, suspects | True),
+        "with them": _fitted(assessment, np.ones_like(suspects)),
         "without them": _fitted(assessment, ~suspects),
     }
     results = [(name, result) for name, result in fits.items() if result]

@@ -95,8 +95,11 @@ class Tap:
         if self._subscription is not None:
             self._node.destroy_subscription(self._subscription)
         self._type, self._problem, self._asked, self._number = type_name, "", wanted, 0
-        self._subscription = self._create(*wanted)
-        return True
+        try:
+            self._subscription = self._create(*wanted)
+        except (RuntimeError, ImportError) as error:
+            self._subscription, self._type, self._problem = None, "", f"cannot subscribe: {error}"
+        return self.is_connected
 
     def _create(self, reliable: bool, latched: bool) -> Any:
         qos = QoSProfile(
