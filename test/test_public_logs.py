@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import yaml
 from bags import column, warned
+from rosbags.highlevel import AnyReader
 
 from stochlqr_if_ros.benchmark.metrics import auroc
 from stochlqr_if_ros.config import load_settings
@@ -66,6 +67,23 @@ def test_init_then_replay(cli, data, tmp_path, folder):
     assert len(found["trajectories"]) >= 10
     assert np.isfinite(column(found, "exact")).all()
     assert not warned(found, "far from the offsets")
+
+
+def test_an_arm_in_several_poses_is_not_a_changed_plant(cli, data, tmp_path):
+    cli("init", data / "iiwa-arm", "-o", tmp_path / "arm.yaml")
+    assert cli.replay(data / "iiwa-arm", "--config", tmp_path / "arm.yaml")["plant_changes"] == []
+
+
+def test_a_curated_real_bag_opens_in_rosbags_with_its_undefined_types(cli, data, tmp_path):
+    config = "--config", data / "diff-drive.yaml"
+    assert (
+        cli("curate", data / "turtlebot3-sim", *config, "-o", tmp_path / "new", "--drop", 2).status
+        == 0
+    )
+    with AnyReader([tmp_path / "new"]) as reader:
+        counts = {name: topic.msgcount for name, topic in reader.topics.items()}
+    assert (counts["/performance_metrics"], counts["/imu"]) == (142, 5636)
+    assert counts["/odom"] == pytest.approx(826 - 5 / 0.034, abs=3)
 
 
 def test_message_counts_agree_with_the_metadata(cli, data):

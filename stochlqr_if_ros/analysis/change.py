@@ -1,12 +1,13 @@
 """Where in a sequence of trajectories the plant itself changed.
 
 A change differs from a fault in that the trajectories on each side of it agree with each other,
-and nearly all of them are predicted clearly worse by the model of the other side.
+nearly all of them are predicted clearly worse by the other side's model, and no one model
+serves both.
 """
 
 import numpy as np
 
-from ..core.arrays import Floats, diagonal
+from ..core.arrays import Bools, Floats, diagonal
 from ..core.fit import fit_many
 from ..core.holdout import hold_out
 from ..core.problem import Problem
@@ -63,9 +64,16 @@ def _best_split(problem: Problem, moments: Floats) -> int:
 
 
 def _sides_disagree(problem: Problem, before: Floats, after: Floats) -> bool:
-    agreed = np.ones(problem.nx, dtype=bool)
-    for own, other in ((before, after), (after, before)):
-        at_home = hold_out(problem, own, np.ones(len(own), dtype=bool)).error
-        abroad = _errors(problem, own, other.sum(axis=0))
-        agreed &= (abroad > _CLEARLY_WORSE * at_home).mean(axis=0) >= _NEARLY_ALL
-    return bool(agreed.any())
+    """Errors that mere extrapolation explains do not count: a new region is not a new plant."""
+    both = np.vstack([before, after])
+    is_new = np.arange(len(both)) >= len(before)
+    old, new, pooled = (
+        hold_out(problem, both, rows).noise for rows in (~is_new, is_new, np.ones_like(is_new))
+    )
+
+    def mostly_worse(errors: Floats, at_home: Floats, rows: Bools) -> Bools:
+        return np.asarray((errors > _CLEARLY_WORSE * at_home)[rows].mean(axis=0) >= _NEARLY_ALL)
+
+    each_fails_the_other = mostly_worse(new, old, ~is_new) & mostly_worse(old, new, is_new)
+    one_model_fails = mostly_worse(pooled, old, ~is_new) | mostly_worse(pooled, new, is_new)
+    return bool((each_fails_the_other & one_model_fails).any())

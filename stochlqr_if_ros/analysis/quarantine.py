@@ -35,9 +35,10 @@ def screen(settings: Settings, moments: Floats, ids: Sequence[int]) -> Screening
     screening = Screening(flags, np.zeros(len(moments), dtype=bool), changes)
     for row in changes:
         screening.warnings.append(
-            f"the plant has changed at trajectory {ids[row]}: those from there on agree with each "
-            "other but not with those before, so they are not flagged, and the gain is a blend of "
-            f"both; to follow the new plant set window (now {len(ids) - row}), or reset"
+            f"the plant has changed at trajectory {ids[row]}, or it is driven very differently: "
+            "those from there on agree with each other but not with those before, so each side is "
+            "judged alone and the gain is a blend; to follow the new plant, set window to "
+            f"{len(ids) - row} or reset"
         )
     if run >= _SUSPICIOUS_RUN:
         screening.warnings.append(

@@ -13,7 +13,7 @@ from ..threads import prefer_one_blas_thread
 from . import benchmark, curate, demo, init, inspect, merge, replay, simulate
 
 _COMMANDS = (replay, inspect, init, curate, merge, demo, simulate, benchmark)
-_PACKAGES = {"yaml": "PyYAML", "jinja2": "Jinja2", "backports": "backports.zstd"}
+_PACKAGES = {"yaml": "PyYAML", "jinja2": "Jinja2", "backports": "rosbags", "lz4": "rosbags"}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -48,7 +48,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         cause = str(error)
     except ModuleNotFoundError as error:
         package = (error.name or "").partition(".")[0]
-        cause = f"this needs the package {package}: pip install {_PACKAGES.get(package, package)}"
+        cause = f"a package is missing: pip install {_PACKAGES.get(package, package)}"
     except KeyboardInterrupt:
         return 130
     print(f"error: {printable(cause)}", file=sys.stderr)

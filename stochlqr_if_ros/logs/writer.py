@@ -10,12 +10,14 @@ import numpy as np
 from rosbags.interfaces import Nodetype
 from rosbags.rosbag2 import ReaderError, StoragePlugin, Writer
 from rosbags.rosbag2.metadata import parse_qos
-from rosbags.typesys import Stores
+from rosbags.typesys import Stores, TypesysError
 
 from ..errors import LogError
 from ..stream.sources import LATEST_STAMP
 from .definitions import definitions_for, standard_types, typestore_of
 from .storage import Topic
+
+_NO_HASH = "RIHS01_" + "0" * 64
 
 
 class BagWriter:
@@ -42,8 +44,8 @@ class BagWriter:
 
     def declare(self, topic: Topic, msg_paths: Sequence[str]) -> None:
         """Add another bag's topic, with its definition if that can be found."""
-        definition, digest = topic.definition, "RIHS01_" + "0" * 64
-        with suppress(LogError):
+        definition, digest = topic.definition, _NO_HASH
+        with suppress(LogError, TypesysError):
             store = typestore_of(definitions_for(topic, msg_paths))
             definition = definition or store.generate_msgdef(topic.type, ros_version=2)[0]
             digest = store.hash_rihs01(topic.type)
@@ -58,6 +60,9 @@ class BagWriter:
             serialization_format=topic.encoding,
             offered_qos_profiles=qos,
         )
+        if digest == _NO_HASH:  # Readers check a hash unless it is empty, which the writer refuses.
+            unhashed = self._connections[topic.name]._replace(digest="")
+            self._writer.connections[-1] = self._connections[topic.name] = unhashed
 
     def write_raw(self, topic: str, received: int, data: bytes) -> None:
         self._writer.write(self._connections[topic], min(max(received, 0), LATEST_STAMP), data)
