@@ -59,5 +59,5 @@ def test_the_offline_timings_run(cli):
 @pytest.mark.ros
 def test_the_live_timings_run(cli):
     pytest.importorskip("rclpy")
-    timings = figures(cli, "speed", "--quick", "--only", "cpu", "rate")["timings"]
+    timings = figures(cli, "speed", "--quick", "--only", "cpu", "rate", "window")["timings"]
     assert [timing["ours"] for timing in timings if "steps lost" in timing["work"]] == [0]

@@ -161,6 +161,13 @@ def test_late_commands_are_placed_by_their_stamps(clock, batch):
     assert seen(found, "inputs") == [span(0, 38)]
 
 
+@pytest.mark.parametrize("batch", [2, 1000])
+def test_a_small_jump_forward_is_named(batch):
+    messages = states(60, lambda k: T0 + k * STEP // 5 + (k > 40) * 5 * STEP, pace=STEP // 5)
+    _, tally = stream(messages + commands(60, STEP // 5), batch, period=0.02)
+    assert "clock step of 0.52 s" in tally.notes["hole"]
+
+
 def test_a_jump_back_starts_a_new_trajectory():
     found, tally = stream(states(20, lambda k: T0 + k % 10 * STEP) + commands(20))
     assert seen(found) == [span(0, 9), span(10, 19)]

@@ -90,6 +90,15 @@ def test_uneven_sampling_matters_only_without_a_period(cli, tmp_path):
     assert warned(cli.replay(bag, values=SIGNALS | {"period": 0.01}), "invents steps")
 
 
+def test_a_log_that_is_largely_dropped_says_why(cli, tmp_path):
+    messages = run_messages()
+    messages[150:] = [
+        (time, topic, joints(0, m.position, m.effort)) for time, topic, m in messages[150:]
+    ]
+    found = cli.replay(write_bag(tmp_path / "bag", messages), values=SIGNALS)
+    assert warned(found, "much of it is dropped as repeated stamp", "clock: receive")
+
+
 def test_no_regulator_is_an_error_that_names_the_idle_input(cli, tmp_path):
     runs = [(1.1 ** np.arange(41.0)[:, None] * x[0], np.zeros((40, 2))) for x, _ in random_runs(0)]
     said = cli.refusal("replay", write_bag(tmp_path / "bag", run_messages(runs)), values=SIGNALS)

@@ -102,7 +102,7 @@ def _sustained(rate: int, seconds: int, held: int) -> tuple[int, float, Sequence
         ODOMETRY.write(Path(folder) / "bag", 100 * held + 2, "mcap")
         gather([one_log(f"{folder}/bag")], Settings().changed(values).checked())
         with _started(NODE, values) as (probe, _):
-            probe.wait_for(lambda: probe.summaries)
+            probe.wait_for(lambda: probe.summaries and probe.scores)
             start, achieved = _stream(probe, rate, rate * seconds + 1)
             ends = start / 1e9 + _TRAJECTORY_SECONDS * np.arange(
                 1, seconds / _TRAJECTORY_SECONDS + 1
@@ -110,7 +110,7 @@ def _sustained(rate: int, seconds: int, held: int) -> tuple[int, float, Sequence
             probe.wait_for(
                 lambda: probe.summaries[-1]["newest"]["end"] > ends[-1] - 1e-5, 10, must=False
             )
-            time.sleep(0.3)
+            probe.wait_for(lambda: len(probe.scores["id"]) == probe.summaries[-1]["trajectories"])
             steps = probe.scores["steps"][held:].sum()
             covered = [summary["newest"]["end"] + 1e-5 for summary in probe.summaries]
             # The last trajectory is closed by silence, which takes split.gap by design.

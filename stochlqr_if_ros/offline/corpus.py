@@ -16,6 +16,9 @@ from ..trajectory import Trajectory
 from .reduce import Reduction
 from .workers import reduce_logs
 
+_ROUTINE = ("no input yet", "gate closed", "duplicate trajectory")
+_MUCH = 0.25  # Of the steps that were kept.
+
 
 @dataclass
 class Corpus:
@@ -95,8 +98,11 @@ class _Joiner:
         notes = list(reduction.tally.notes.values())
         if not original and len(fresh) < len(found):
             notes.append("some of its trajectories are duplicates of others, and are counted once")
+        faults = Counter({r: n for r, n in reduction.tally.dropped.items() if r not in _ROUTINE})
         if not found:
             notes.append(f"it gives no trajectory; {_main_cause(reduction.tally.dropped)}")
+        elif max(faults.values(), default=0) > _MUCH * sum(t.steps for t in found):
+            notes.append(f"much of it is {_main_cause(faults)}")
         record: dict[str, Any] = {"name": log.name, "content": content, "copy": original}
         record |= {"notes": notes, "dropped": dict(reduction.tally.dropped)}
         self._next_id += len(fresh)

@@ -19,6 +19,8 @@ from .tracks import BOUNDARY, TRACKS, InputTrack, StateTrack, marker_slack
 
 _BLOCK = 8192  # Steps made at once, which bounds memory when the period is tiny.
 _MOST_HELD = 500_000
+_ENOUGH_INTERVALS = 20
+_LONG_HOLE = 8  # Steps.
 _JUDGED_FIRST = (Role.EPISODE, Role.GATE, Role.STATE, Role.INPUT)
 
 
@@ -53,6 +55,7 @@ class Aligner:
         self._after_boundary = True
         self._step_end: int | None = None  # Of the last step, while a run is open.
         self._anchor: Floats | None = None
+        self._recent: Ints = np.empty(0, dtype=np.int64)  # Good intervals of the lead.
         self.recording = True
 
     def mark_angles(self, signals: Container[str]) -> None:
@@ -104,7 +107,7 @@ class Aligner:
             if last < len(good):
                 self._end_run()
         self._judged = int(times[-1])
-        self._note_sampling(times, good)
+        self._note_sampling(np.diff(times)[good])
 
     def _good_intervals(self, starts: Ints, ends: Ints) -> Bools:
         timeline = self._timeline
@@ -167,14 +170,23 @@ class Aligner:
         self._recorder.close()
         self._step_end = self._anchor = None
 
-    def _note_sampling(self, times: Ints, good: Bools) -> None:
-        if self._period and good.sum() >= 10:
-            interval = float(np.median(np.diff(times)[good]))
-            if interval > 1.5 * self._period:
-                self._tally.notes["period"] = (
-                    f"period is {self._settings.period:g} s but {self._lead.source.origin} comes "
-                    f"every {interval / 1e9:.2g} s, so interpolation invents steps; raise period"
-                )
+    def _note_sampling(self, intervals: Ints) -> None:
+        """Say so where interpolation makes steps up."""
+        self._recent = np.concatenate([self._recent[-_ENOUGH_INTERVALS:], intervals])
+        if not self._period or len(self._recent) < _ENOUGH_INTERVALS:
+            return
+        usual, longest = float(np.median(self._recent)), int(self._recent.max())
+        name, notes = self._lead.source.origin, self._tally.notes
+        if usual > 1.5 * self._period:
+            notes["period"] = (
+                f"period is {self._settings.period:g} s but {name} comes every {usual / 1e9:.2g} "
+                "s, so interpolation invents steps; raise period"
+            )
+        elif longest > _LONG_HOLE * max(usual, self._period):
+            notes["hole"] = (
+                f"{name} is interpolated across a dropout or a clock step of {longest / 1e9:.2g} "
+                "s; lower split.gap to cut there instead"
+            )
 
     def _forget(self, horizon: int, settled: int) -> None:
         lead = self._lead

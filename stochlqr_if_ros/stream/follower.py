@@ -15,7 +15,7 @@ from .tally import Tally
 
 MOST_WAITING = 100_000
 _HEADER_LATENESS = 10.0  # With clock: header, only a stamp further out than this is doubted.
-_NOTABLE_SKEW = 0.1e9
+_NOTABLE_SKEW = 0.03e9  # And at least two samples of the reference.
 _SKEW_SAMPLES = 20
 
 
@@ -124,13 +124,15 @@ class Follower:
         """Say so if the stamps disagree with the reference while it is running."""
         timeline, name = self._timeline, self._source.origin
         after = np.searchsorted(timeline.received, received).clip(0, len(timeline.times) - 1)
-        running = (after > 0) & (timeline.times[after] - timeline.times[after - 1] <= timeline.gap)
+        intervals = timeline.times[after] - timeline.times[after - 1]
+        running = (after > 0) & (intervals <= timeline.gap)
         if timeline.stuck or not running.any():
             return
         skew, sound = skew[running], sound[running]
         self._compared += len(skew)
         self._unsound += len(skew) - int(sound.sum())
-        self._skewed += [(sound & (side * skew > _NOTABLE_SKEW)).sum() for side in (-1, 1)]
+        notable = np.maximum(2 * intervals[running], _NOTABLE_SKEW)
+        self._skewed += [(sound & (side * skew > notable)).sum() for side in (-1, 1)]
         self._tally.notes.pop(name, None)
         if self._unsound and not self._headers_only:
             self._tally.notes[name] = (
