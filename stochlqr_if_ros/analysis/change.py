@@ -35,8 +35,8 @@ def find_changes(problem: Problem, moments: Floats, depth: int = 2) -> list[int]
 def _errors(problem: Problem, moments: Floats, total: Floats) -> Floats:
     """Each trajectory's mean squared error, per state, under the model fitted to `total`."""
     layout, E = problem.layout, fit_many(problem, total[None]).residual_map[0]
-    squares = layout.functional(E[:, :, None] * E[:, None, :])
-    return np.asarray(moments @ squares.T / layout.steps(moments)[:, None])
+    squares = [moments @ layout.functional(np.outer(row, row)) for row in E]
+    return np.asarray(np.transpose(squares) / layout.steps(moments)[:, None])
 
 
 def _weights(problem: Problem, moments: Floats) -> Floats:
