@@ -8,7 +8,7 @@ find_python = $(shell for p in python$(1) $(HOME)/.pyenv/versions/$(1).*/bin/pyt
 JAZZY_PYTHON = $(call find_python,3.12)
 HUMBLE_PYTHON = $(call find_python,3.10)
 
-.PHONY: demo test lint test-jazzy test-humble format clean
+.PHONY: demo test lint test-jazzy test-humble other-venvs format clean
 
 demo: .venv/ready
 	.venv/bin/stochlqr_if demo --live --report build/demo.html
@@ -32,6 +32,8 @@ test-jazzy:
 test-humble:
 	$(if $(HUMBLE_PYTHON),$(MAKE) .venv-humble/ready && .venv-humble/bin/pytest -q -n 2 -m 'not ros and not install',\
 	@echo "Humble's libraries are not tested: they need Python 3.10")
+
+other-venvs: $(if $(JAZZY_PYTHON),.venv-jazzy/ready) $(if $(HUMBLE_PYTHON),.venv-humble/ready)
 
 .venv/ready: setup.py
 	$(PYTHON) -m venv .venv
