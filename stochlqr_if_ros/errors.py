@@ -1,6 +1,6 @@
 """Expected failures. Each message is one line with the cause and the remedy."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from difflib import SequenceMatcher
 
 
@@ -47,6 +47,12 @@ def listed(items: Iterable[object], count: int = 6) -> str:
     names = [str(item) for item in items]
     more = f" and {len(names) - count} more" if len(names) > count else ""
     return ", ".join(names[:count]) + more
+
+
+def first_failure(failures: Mapping[str, str]) -> str:
+    """The first of some logs that failed, with its cause."""
+    name, cause = next(iter(failures.items()))
+    return f"{name}: {cause}"
 
 
 def printable(text: object) -> str:

@@ -230,10 +230,10 @@ class Settings:
             )
         return self
 
-    @property
-    def open_slices(self) -> list[str]:
+    @cached_property
+    def open_slices(self) -> tuple[str, ...]:
         """Signals whose number of elements only a message can tell."""
-        return list(filter(is_open_slice, self.state_signals + self.input_signals))
+        return tuple(filter(is_open_slice, self.state_signals + self.input_signals))
 
     @cached_property
     def states(self) -> tuple[str, ...]:

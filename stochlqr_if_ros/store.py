@@ -63,6 +63,11 @@ def definition_of(settings: Settings) -> dict[str, Any]:
     }
 
 
+def cannot_set_removed(key: int, removed: bool) -> Error:
+    state = "in use" if removed else "removed"
+    return Error(f"no trajectory {key} is {state}; see ~/scores for the ids in use")
+
+
 class Store:
     """A context manager. With `writable`, the file is made if missing, and has no other writer."""
 
@@ -246,8 +251,7 @@ class Store:
             for key in set(keys):
                 query = "UPDATE trajectories SET removed = ? WHERE id = ? AND removed != ?"
                 if not db.execute(query, (removed, key, removed)).rowcount:
-                    state = "in use" if removed else "removed"
-                    raise Error(f"no trajectory {key} is {state}; see ~/scores for the ids in use")
+                    raise cannot_set_removed(key, removed)
 
     def set_aside(self) -> Path:
         """Rename the file, and start an empty one with the same settings."""

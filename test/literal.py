@@ -47,10 +47,14 @@ def refit(runs, Q, R, ridge, constant=False):
     return theta, errors.T @ errors / len(z), P, np.linalg.solve(R + B.T @ P @ B, B.T @ P @ A)
 
 
+def refit_cost(runs, Q, R, ridge, constant=False):
+    _, W, P, _ = refit(runs, Q, R, ridge, constant)
+    return np.trace(P @ W)
+
+
 def refit_shifts(runs, Q, R, ridge, constant=False):
     def cost(some):
-        _, W, P, _ = refit(some, Q, R, ridge, constant)
-        return np.trace(P @ W)
+        return refit_cost(some, Q, R, ridge, constant)
 
     return np.array([cost(runs[:k] + runs[k + 1 :]) for k in range(len(runs))]) - cost(runs)
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from literal import assert_close, refit
+from literal import assert_close, refit, refit_cost
 
 from stochlqr_if_ros.benchmark.faults import assessed_runs, false_flag_percent
 from stochlqr_if_ros.benchmark.flights import FLIGHT
@@ -69,8 +69,7 @@ def test_a_quarantined_trajectory_is_scored_as_if_it_alone_returned():
     found, kept = assessed_runs(runs, 1e-3, quarantine=True), [r for r in runs if not r.fault]
 
     def cost(some):
-        _, W, P, _ = fitted(some)
-        return np.trace(P @ W)
+        return refit_cost([(r.states, r.inputs) for r in some], np.eye(4), np.eye(2), 1e-3)
 
     expected = [cost(kept) - cost([*kept, runs[k]]) for k in faulty_rows(runs)]
     assert_close(found.scores["exact"][found.quarantined], expected, 1e-8)

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from bags import SIGNALS, T0, column, run_messages, warned, write_bag
-from literal import assert_close, random_runs, refit, refit_shifts
+from literal import assert_close, random_runs, refit_cost, refit_shifts
 
 from stochlqr_if_ros.offline import workers
 from stochlqr_if_ros.store import Store
@@ -125,8 +125,7 @@ def test_merge_counts_once_and_scores_vehicles_exactly(cli, tmp_path):
     scores = {group["name"]: group["exact"] for group in cli.replay(fleet)["groups"]["vehicle"]}
 
     def cost(some):
-        _, W, P, _ = refit(some, np.eye(3), np.eye(2), 1e-3)
-        return np.trace(P @ W)
+        return refit_cost(some, np.eye(3), np.eye(2), 1e-3)
 
     expected = [cost(runs[:k] + runs[k + 5 :]) - cost(runs) for k in (0, 5, 10)]
     assert_close([scores[name] for name in "abc"], expected, 1e-8)

@@ -11,7 +11,6 @@ from ..core.arrays import Bools, Floats, Ints
 from ..core.exact import regret_of
 from ..core.influence import Design
 from ..core.result import Result, evaluate
-from ..core.riccati import Regulator
 from ..errors import DataError, Error, NotStabilizableError, listed
 from ..settings import Settings
 from ..trajectory import Trajectory
@@ -126,7 +125,6 @@ def _score(assessment: Assessment, used: Floats, exact: bool) -> list[str]:
 
 def _score_quarantined(assessment: Assessment, base: Design, total: Floats, exact: bool) -> None:
     """Each is scored as if it alone were let back in."""
-    best = Regulator(base.P, base.K, np.array(base.residual))
     for row in np.flatnonzero(assessment.quarantined).tolist():
         own = assessment.moments[row : row + 1]
         with suppress(Error):  # With it there is no model, so its scores stay NaN.
@@ -134,6 +132,7 @@ def _score_quarantined(assessment: Assessment, base: Design, total: Floats, exac
             dynamics, residual, direct = (float(term[0]) for term in design.channels(own))
             values = [dynamics + residual + direct, dynamics, residual, direct]
             if exact:
-                values += [base.cost - design.cost, float(regret_of(design.K, base.fit, best))]
+                regret = float(regret_of(design.K, base.fit, base.regulator))
+                values += [base.cost - design.cost, regret]
             for name, value in zip(SCORES, values, strict=False):
                 assessment.scores[name][row] = value

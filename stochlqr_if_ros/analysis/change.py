@@ -32,16 +32,16 @@ def find_changes(problem: Problem, moments: Floats, depth: int = 2) -> list[int]
     return [*earlier, row, *(row + k for k in find_changes(problem, moments[row:], depth - 1))]
 
 
-def _errors(problem: Problem, moments: Floats, total: Floats) -> Floats:
-    """Each trajectory's mean squared error, per state, under the model fitted to `total`."""
-    layout, E = problem.layout, fit_many(problem, total[None]).residual_map[0]
+def _errors(problem: Problem, moments: Floats) -> Floats:
+    """Each trajectory's mean squared error, per state, under the model fitted to all."""
+    layout, E = problem.layout, fit_many(problem, moments.sum(axis=0)[None]).residual_map[0]
     squares = [moments @ layout.functional(np.outer(row, row)) for row in E]
     return np.asarray(np.transpose(squares) / layout.steps(moments)[:, None])
 
 
 def _weights(problem: Problem, moments: Floats) -> Floats:
     """Less for trajectories with large errors, so that a spike does not decide the place."""
-    errors = _errors(problem, moments, moments.sum(axis=0))
+    errors = _errors(problem, moments)
     excess = np.nan_to_num(errors / np.median(errors, axis=0), nan=1.0).max(axis=1)
     weights = 1 / np.clip(excess, 1, 1e12)
     return np.asarray(weights / weights.max())

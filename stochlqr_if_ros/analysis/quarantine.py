@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..core.arrays import Bools, Floats
+from ..core.arrays import Bools, Floats, leading
 from ..settings import Settings
 from .change import find_changes
 from .excitation import excitation_doubts
@@ -28,7 +28,7 @@ class Screening:
 def screen(settings: Settings, moments: Floats, ids: Sequence[int]) -> Screening:
     changes = find_changes(settings.problem, moments)
     flags = _flags_by_regime(settings, moments, changes)
-    run = int(np.argmin(np.append(flags.flagged[::-1], False)))
+    run = leading(flags.flagged[::-1])
     if run >= _LASTING_RUN:  # As when only the noise has changed.
         changes = sorted({*changes, len(moments) - run})
         flags, run = _flags_by_regime(settings, moments, changes), 0

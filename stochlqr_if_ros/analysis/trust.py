@@ -8,13 +8,13 @@ from ..core.arrays import Floats
 from ..core.holdout import hold_out
 from ..errors import listed
 from ..settings import Settings
+from ..stream.rotations import TURNS
 from ..trajectory import Trajectory
 
 _UNEVEN = 0.1
 _NO_BETTER = 0.98  # Of the error that "nothing changes" makes.
 _WORSE = 1.5
 _LEAP = 50.0  # Times the usual change in a step.
-_TURNS = {"radians": 2 * np.pi, "degrees": 360.0}
 
 
 def mean_period(trajectories: Sequence[Trajectory]) -> float:
@@ -57,7 +57,7 @@ def _leaps(
     for k, name in enumerate(settings.states):
         scale, worst = abs(settings.scale[k]), int(largest[:, k].argmax())
         overall = np.sqrt(motion[:, k].sum() / steps)
-        for unit, turn in _TURNS.items():
+        for unit, turn in TURNS.items():
             turns = largest[:, k] * scale / turn
             apart = not ((turns > 0.5) & (turns < 0.8)).any() and largest[worst, k] > 3 * overall
             if 0.8 <= turns[worst] <= 1.02 and apart:

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..analysis.assessment import Assessment, assess
 from ..core.arrays import Bools, diagonal
-from ..errors import DataError, LogError
+from ..errors import DataError, LogError, first_failure
 from ..logs.cells import numbers
 from ..logs.discover import Log, find_logs
 from ..logs.table import Table
@@ -48,7 +48,7 @@ def is_corrupt(log: Log) -> bool:
 def run(request: Request) -> Outcome:
     corpus = gather(find_logs(request.logs), Settings().changed(_SETTINGS).checked())
     if corpus.failures:
-        raise LogError("{}: {}".format(*next(iter(corpus.failures.items()))))
+        raise LogError(first_failure(corpus.failures))
     labels = {
         name: is_corrupt(corpus.logs[name]) for name in {t.source for t in corpus.trajectories}
     }

@@ -32,13 +32,12 @@ def auroc(suspicion: Floats, faulty: Bools) -> float:
 
 def excess_cost(plant: Plant, gain: Floats) -> float:
     """Percent above the optimal cost on the linearised true plant, with Q, R and W all I."""
-    A, B = plant.linearised()
+    A, B = plant.linearised
     closed, identity = A - B @ gain, np.eye(plant.nx)
     if not np.isfinite(closed).all() or np.abs(np.linalg.eigvals(closed)).max() >= 1:
         return np.inf
     cost = scipy.linalg.solve_discrete_lyapunov(closed.T, identity + gain.T @ gain).trace()
-    best = scipy.linalg.solve_discrete_are(A, B, identity, np.eye(plant.nu)).trace()
-    return float(100 * (cost / best - 1))
+    return float(100 * (cost / plant.optimal_cost - 1))
 
 
 def median_seconds(work: Callable[[], object], repeats: int) -> float:

@@ -2,9 +2,10 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
+import scipy.linalg
 
 from ..core.arrays import Floats
 
@@ -69,12 +70,19 @@ class Plant:
         rng = np.random.default_rng(seed)
         return [self.run(rng) for _ in range(self.runs)]
 
+    @cached_property
     def linearised(self) -> tuple[Floats, Floats]:
         """A and B at the origin, by central differences."""
         nudges = 1e-6 * np.eye(self.nx + self.nu)
         x, u = nudges[:, : self.nx], nudges[:, self.nx :]
         jacobian = (self.step(x, u) - self.step(-x, -u)).T / 2e-6
         return jacobian[:, : self.nx], jacobian[:, self.nx :]
+
+    @cached_property
+    def optimal_cost(self) -> float:
+        """Of the linearised plant, with Q, R and W all I."""
+        weights = np.eye(self.nx), np.eye(self.nu)
+        return float(scipy.linalg.solve_discrete_are(*self.linearised, *weights).trace())
 
 
 def double_integrator_step(state: Floats, command: Floats) -> Floats:

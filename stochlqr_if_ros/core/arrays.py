@@ -14,6 +14,11 @@ else:  # numpy 1.21 cannot evaluate those.
     Floats = Ints = Bools = np.ndarray
 
 
+def leading(mask: Bools) -> int:
+    """How many entries are true before the first false one."""
+    return int(np.argmin(np.append(mask, False)))
+
+
 def transposed(matrices: Floats) -> Floats:
     # Contiguous, since numpy multiplies stacks of strided matrices several times more slowly.
     return np.ascontiguousarray(matrices.swapaxes(-1, -2))

@@ -23,8 +23,8 @@ class Design:
     def __init__(self, problem: Problem, total: Floats) -> None:
         self.problem = problem
         self.fit, self.factor = fit_one(problem, total)
-        regulator = regulate(self.fit.A, self.fit.B, problem.Q, problem.R)
-        self.P, self.K, self.residual = regulator.P, regulator.K, float(regulator.residual)
+        self.regulator = regulate(self.fit.A, self.fit.B, problem.Q, problem.R)
+        self.P, self.K = self.regulator.P, self.regulator.K
         self.cost = float(inner(self.P, self.fit.W))
         if not np.isfinite(self.cost):
             radius = np.abs(np.linalg.eigvals(np.nan_to_num(self.fit.A))).max()

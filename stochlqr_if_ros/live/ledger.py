@@ -7,8 +7,8 @@ from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 
-from ..errors import Error, StoreError
-from ..store import Store
+from ..errors import StoreError
+from ..store import Store, cannot_set_removed
 from ..stream.tally import Tally
 from ..trajectory import Trajectory
 
@@ -88,8 +88,7 @@ class Ledger:
                 used = {t.id: t for t in self._in_use.values()}
                 source, target = (used, self._removed) if removed else (self._removed, used)
                 for key in set(keys) - source.keys():
-                    state = "in use" if removed else "removed"
-                    raise Error(f"no trajectory {key} is {state}; see ~/scores for the ids in use")
+                    raise cannot_set_removed(key, removed)
                 target.update((key, source.pop(key)) for key in set(keys))
                 trajectories = [used[key] for key in sorted(used)]
             self._in_use = {t.identity: t for t in trajectories}

@@ -29,7 +29,7 @@ def without_unit(name: str) -> str:
 
 
 class Table:
-    """A context manager. `head` holds the first rows below the header, for judging columns."""
+    """A context manager. `head` holds the first well-formed rows, for judging columns."""
 
     def __init__(self, path: Path, wanted: Sequence[str] = ()) -> None:
         self._path, self._wanted = path, {without_unit(name) for name in wanted}
@@ -61,7 +61,7 @@ class Table:
         self._text.seek(0)
         header = next(islice(_split(self._lines(), self._separator), self._header_row, None))
         self.columns = [name.strip().lstrip("\ufeff") for name in _trimmed(header)]
-        self.head = list(islice(self.rows(), _HEAD_LINES))
+        self.head = list(filter(self.fits, islice(self.rows(), _HEAD_LINES)))
 
     def _lines(self) -> Iterator[str]:
         while line := self._text.readline(_LONGEST_LINE):
@@ -126,11 +126,9 @@ def _split(lines: Iterable[str], separator: str) -> Iterator[Row]:
     if separator == " ":
         lines = (line.strip().lstrip("# ").replace("\t", " ") for line in lines)
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
-    while True:
-        try:
-            yield from reader
-            return
-        except csv.Error as error:
-            raise LogError(
-                f"it is not a table near row {reader.line_num} ({error}); close any open quote"
-            ) from None
+    try:
+        yield from reader
+    except csv.Error as error:
+        raise LogError(
+            f"it is not a table near row {reader.line_num} ({error}); close any open quote"
+        ) from None

@@ -27,8 +27,7 @@ class TableSamples:
         wanted = filter(None, (*settings.names, settings.split_episode, settings.split_gate))
         self._places = {signal: table.find(signal) for signal in wanted}
         self._time = TableTime(table, settings)
-        rows = [row for row in table.head if table.fits(row)]
-        cells = {name: [row[k].strip() for row in rows] for name, k in self._places.items()}
+        cells = {name: [row[k].strip() for row in table.head] for name, k in self._places.items()}
         self._grouping = {name: grouping_mark(column) for name, column in cells.items()}
         self._sparse = {n for n, c in cells.items() if c.count("") > _SPARSE_SHARE * len(c)}
         first = settings.states[0]

@@ -1,7 +1,6 @@
 """Which column of a table is its time, and in what unit."""
 
 import re
-from collections.abc import Sequence
 
 import numpy as np
 
@@ -30,9 +29,8 @@ class TableTime:
     """Reads a row's time. `note` says what had to be assumed."""
 
     def __init__(self, table: Table, settings: Settings) -> None:
-        self._rows = [row for row in table.head if table.fits(row)]
         self._period, self._count = nanoseconds(settings.period), -1
-        self.note, self.unit, self.columns = "", "s", _find_columns(table, self._rows, settings)
+        self.note, self.unit, self.columns = "", "s", _find_columns(table, settings)
         self._grouping = ""
         if not self.columns:
             if not settings.period:
@@ -44,10 +42,10 @@ class TableTime:
                 f"no time column was found, so rows are taken as {settings.period:g} s apart"
             )
         elif len(self.columns) == 1:
-            cells = [row[self.columns[0]].strip() for row in self._rows]
+            cells = [row[self.columns[0]].strip() for row in table.head]
             self._grouping = grouping_mark(cells)
             self.unit = self._find_unit(table, cells, settings)
-        times = [time for row in self._rows if (time := self(row)) is not None]
+        times = [time for row in table.head if (time := self(row)) is not None]
         steps = np.diff(np.array(times, dtype=float))
         self.usual_step = float(np.median(steps[steps > 0])) if (steps > 0).any() else 0.0
         self._count = -1
@@ -89,9 +87,9 @@ class TableTime:
         return unit
 
 
-def _find_columns(table: Table, rows: Sequence[Row], settings: Settings) -> list[int]:
+def _find_columns(table: Table, settings: Settings) -> list[int]:
     """One column; or seconds and nanoseconds; or none."""
-    names = [simplified(name) for name in table.columns]
+    names, rows = [simplified(name) for name in table.columns], table.head
 
     def with_partner(k: int) -> list[int]:
         stem = re.fullmatch(r"(.*?)secs?", names[k])

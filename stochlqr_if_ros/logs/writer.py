@@ -24,7 +24,6 @@ class BagWriter:
     def __init__(self, writer: Writer) -> None:
         self._writer, self._types = writer, standard_types(Stores.ROS2_HUMBLE)
         self._connections: dict[str, Any] = {}
-        self.folder = Path(writer.path)
 
     def message(self, type_name: str, *fields: Any) -> Any:
         """A standard message, from its fields in order."""

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from hashlib import blake2b
 from typing import Any
 
-from ..errors import DataError, LogError, listed
+from ..errors import DataError, LogError, first_failure, listed
 from ..logs.discover import Kind, Log
 from ..settings import Settings
 from ..store import Store
@@ -55,11 +55,13 @@ class _Joiner:
         self._joints: dict[str, tuple[str, str]] = {}
         self._notes: dict[str, list[str]] = {}  # The logs that each note is about.
         self._copies: list[str] = []
+        self._newest: dict[str, Trajectory] = {}  # Of each source.
         self._recalled = self._next_id = 0
         if store:
             if not self.corpus.settings.open_slices:
                 store.check(self.corpus.settings)
             self.corpus.trajectories, self._next_id = store.load(), store.next_id()
+            self._newest = {t.source: t for t in self.corpus.trajectories}
             stored = self.corpus.trajectories + store.load(removed=True)
             self._held = {t.identity for t in stored}
             self._records = store.logs()
@@ -114,6 +116,7 @@ class _Joiner:
                 self._carry_removed(self._store, log)
         corpus.added += len(fresh)
         corpus.trajectories += fresh
+        self._newest |= {t.source: t for t in fresh}
         self._account(record)
 
     def _carry_removed(self, store: Store, log: Log) -> None:
@@ -132,8 +135,7 @@ class _Joiner:
     def _supersede(self, store: Store, fresh: list[Trajectory]) -> None:
         """A log that has grown gives a longer version of the trajectory that it ended in."""
         ends = {(t.source, t.start): t.end for t in fresh}
-        last = {t.source: t for t in self.corpus.trajectories}
-        for old in last.values():
+        for old in self._newest.values():
             if ends.get((old.source, old.start), old.end) > old.end:
                 store.set_removed([old.id], True)
                 self.corpus.trajectories.remove(old)
@@ -192,9 +194,10 @@ def _main_cause(dropped: Counter[str]) -> str:
 
 def _explain_emptiness(corpus: Corpus) -> None:
     if corpus.failures:
-        name, problem = next(iter(corpus.failures.items()))
         others = len(corpus.failures) - 1
-        raise LogError(f"{name}: {problem}" + f" ({others} more logs failed too)" * bool(others))
+        raise LogError(
+            first_failure(corpus.failures) + f" ({others} more logs failed too)" * bool(others)
+        )
     raise DataError(
         "; ".join(corpus.warnings[:3]) or "there are no trajectories; give a log with some"
     )

@@ -6,7 +6,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from ..analysis.assessment import Assessment, assess
-from ..errors import DataError, LogError, listed
+from ..errors import DataError, LogError, first_failure, listed
 from ..logs.discover import Kind, Log, one_log
 from ..report.document import FORMAT, Document, strict_json, trajectory_entry
 from ..settings import Settings
@@ -28,7 +28,7 @@ def curate(
     _check_places(logs, output)
     corpus = gather(logs, settings)
     if corpus.failures:
-        raise LogError("{}: {}; nothing was written".format(*next(iter(corpus.failures.items()))))
+        raise LogError(f"{first_failure(corpus.failures)}; nothing was written")
     assessment = assess(replace(corpus.settings, quarantine=True), corpus.trajectories, True)
     rows = _rows_to_remove(assessment, drop, keep)
     removed = {corpus.trajectories[row].identity for row in rows}

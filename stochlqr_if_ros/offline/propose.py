@@ -11,10 +11,11 @@ from scipy.ndimage import median_filter
 
 from ..core.arrays import Floats
 from ..core.holdout import hold_out
-from ..errors import Error, LogError, SignalError, listed
+from ..errors import Error, LogError, SignalError, first_failure, listed
 from ..logs.discover import Kind, Log
 from ..settings import Settings
 from ..stream.recorder import EVERY_START
+from ..stream.rotations import TURNS
 from ..trajectory import Trajectory
 from .describe import usual_interval
 from .recognise import episode_signal, recognise
@@ -52,7 +53,8 @@ def propose(logs: Sequence[Log], given: Mapping[str, Any]) -> Proposal:
             surveys[log] = survey(log, proposal.settings).series
         except (Error, OSError, UnicodeError) as error:
             proposal.failures[log.name] = str(error)
-    _require(bool(surveys), proposal)
+    if not surveys:
+        raise LogError(first_failure(proposal.failures))
     series = [s for found in surveys.values() for s in found]
     _choose_signals(proposal, series)
     _choose_gap(proposal, series)
@@ -70,11 +72,6 @@ def propose(logs: Sequence[Log], given: Mapping[str, Any]) -> Proposal:
     _choose_delay(proposal, [reduction.log for reduction in usable[:3]])
     proposal.settings.checked()
     return proposal
-
-
-def _require(enough: bool, proposal: Proposal) -> None:
-    if not enough:
-        raise LogError("{}: {}".format(*next(iter(proposal.failures.items()))))
 
 
 def _choose_signals(proposal: Proposal, series: Sequence[Series]) -> None:
@@ -118,8 +115,7 @@ def _sample(proposal: Proposal, logs: Sequence[Log]) -> list[Reduction]:
         elif not usable or reduction.settings.names == usable[0].settings.names:
             usable.append(reduction)
     if not usable:
-        proposal.failures |= empty
-    _require(bool(usable), proposal)
+        raise LogError(first_failure(proposal.failures | empty))
     closed = usable[0].settings
     proposal.settings = replace(
         proposal.settings, state_signals=closed.state_signals, input_signals=closed.input_signals
@@ -138,7 +134,7 @@ def _choose_unwrapping(proposal: Proposal, trajectories: Sequence[Trajectory]) -
         np.vstack([np.diff(t.samples.states, axis=0) for t in trajectories if t.samples])
     )
     spans = np.ptp(_columns(trajectories), axis=0)
-    for unit, turn in (("radians", 2 * np.pi), ("degrees", 360.0)):
+    for unit, turn in TURNS.items():
         leaps, between = (changes > 0.8 * turn).sum(axis=0), (changes > 0.3 * turn).sum(axis=0)
         wraps = (leaps > 0) & (between <= 1.1 * leaps) & (spans[: len(leaps)] <= 1.001 * turn)
         if names := [name for k, name in enumerate(proposal.settings.states) if wraps[k]]:

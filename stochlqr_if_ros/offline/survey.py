@@ -120,7 +120,7 @@ class _Collector:
             return
         name = self._series.name
         if self._reader is None:
-            messages = filter(None, map(self._kind.open, raws[:_NAMING_MESSAGES]))
+            messages = [m for m, _ in map(self._kind.open, raws[:_NAMING_MESSAGES]) if m]
             paths = {p: None for m in messages for p in _paths(self._kind, Lookup(m), (), ())}
             signals = [name + "".join(map(_spelled, path)) for path in paths]
             sources = [Source(name, Role.STATE, (signal,)) for signal in signals]

@@ -8,11 +8,12 @@ from collections.abc import Container, Sequence
 
 import numpy as np
 
-from ..core.arrays import Bools, Floats, Ints
+from ..core.arrays import Bools, Floats, Ints, leading
 from ..settings import Settings, nanoseconds
 from .clock import NEVER, Timeline
 from .follower import Follower, lateness_of
 from .recorder import Recorder
+from .rotations import TURNS
 from .sources import Role, Samples, Source
 from .tally import Tally
 from .tracks import BOUNDARY, TRACKS, InputTrack, StateTrack, marker_slack
@@ -60,7 +61,7 @@ class Aligner:
 
     def mark_angles(self, signals: Container[str]) -> None:
         for track in self._tracks.values():
-            track.unwrap(signals, 2 * np.pi)
+            track.unwrap(signals, TURNS["radians"])
 
     def feed(self, source: Source, samples: Samples) -> None:
         (self._timeline if source == self._reference else self._followers[source]).add(samples)
@@ -94,7 +95,7 @@ class Aligner:
     def _judge(self, known: int) -> None:
         times = self._lead.times[self._lead.times.searchsorted(self._judged) :]
         ready = times[1:] + marker_slack(times[:-1], times[1:]) < known
-        times = times[: int(np.argmin(np.append(ready, False))) + 1]
+        times = times[: leading(ready) + 1]
         if len(times) < 2:
             self._judged = int(times[0]) if len(times) else self._judged
             return
@@ -107,7 +108,8 @@ class Aligner:
             if last < len(good):
                 self._end_run()
         self._judged = int(times[-1])
-        self._note_sampling(np.diff(times)[good])
+        if self._period:
+            self._note_sampling(np.diff(times)[good])
 
     def _good_intervals(self, starts: Ints, ends: Ints) -> Bools:
         timeline = self._timeline
@@ -173,7 +175,7 @@ class Aligner:
     def _note_sampling(self, intervals: Ints) -> None:
         """Say so where interpolation makes steps up."""
         self._recent = np.concatenate([self._recent[-_ENOUGH_INTERVALS:], intervals])
-        if not self._period or len(self._recent) < _ENOUGH_INTERVALS:
+        if len(self._recent) < _ENOUGH_INTERVALS:
             return
         usual, longest = float(np.median(self._recent)), int(self._recent.max())
         name, notes = self._lead.source.origin, self._tally.notes

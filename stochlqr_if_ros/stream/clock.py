@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.arrays import Floats, Ints
+from ..core.arrays import Floats, Ints, leading
 from ..settings import Settings, nanoseconds
 from .sources import Samples
 from .tally import Tally
@@ -55,11 +55,11 @@ def rows_from(samples: Samples, start: int) -> Samples:
 
 class Timeline:
     def __init__(self, settings: Settings, name: str, tally: Tally) -> None:
-        self.name, self._tally, self._mode = name, tally, settings.clock
+        self.name, self._tally = name, tally
         self.gap = nanoseconds(settings.split_gap)
         self._waiting: Samples | None = None
         self._first_stamp: int | None = None
-        self._ticking = self._mode != "auto"
+        self._ticking = settings.clock != "auto"
         self.stuck = False
         self._stamp, self._interval, self._skipped = NEVER, 0, False
         self.epochs: list[Epoch] = []
@@ -94,7 +94,7 @@ class Timeline:
             return stamps
         if self._first_stamp is None:
             self._first_stamp = int(stamps[0])
-        still = int(np.argmin(np.append(stamps == self._first_stamp, False)))
+        still = leading(stamps == self._first_stamp)
         if not self.stuck:
             long = still >= _STUCK_SAMPLES or received[still - 1] - received[0] >= _STUCK_AFTER
             if still == len(stamps) and not long and not final:

@@ -25,14 +25,17 @@ class MessageType:
     deserialise: Deserialise
     is_cdr: bool = True
 
-    def open(self, raw: bytes) -> Any:
-        """The walked or deserialised message, or None if it is unreadable."""
+    def open(self, raw: bytes) -> tuple[Any, list[int]]:
+        """The message, None if unreadable; and if it was walked, the bytes that shaped it."""
         try:
-            return Walk(self.schema, raw).tree if self.is_cdr else self.parse(raw)
-        except NotCovered:
-            return self.parse(raw)
+            if self.is_cdr:
+                walk = Walk(self.schema, raw)
+                return walk.tree, walk.control
         except Malformed:
-            return None
+            return None, []
+        except NotCovered:
+            pass
+        return self.parse(raw), []
 
     def parse(self, raw: bytes) -> Any:
         try:
@@ -72,11 +75,9 @@ class _Plan:
         self.control: Ints = np.empty(0, dtype=np.intp)
         self.expected: Bytes = np.empty(0, dtype=np.uint8)
 
-    def fill(self, out: Decoded, rows: Ints, messages: Bytes | None) -> None:
+    def fill(self, out: Decoded, rows: Ints, messages: Bytes) -> None:
         out.values[rows], out.present[rows] = self.constants, self.present
         out.whole[rows] = self.whole
-        if messages is None:
-            return
         for dtype, exact, columns, places in self.gathers:
             numbers = messages.take(places, axis=1).view(dtype)
             out.values[rows[:, None], columns] = numbers
@@ -143,26 +144,21 @@ class Decoder:
                 self._plans = [*self._plans[1 - _MOST_PLANS :], new]
                 apply(new)
             else:
-                self._fill(new, out, rows[k : k + 1], messages[k : k + 1] if new.size else None)
+                self._fill(new, out, rows[k : k + 1], messages[k : k + 1])
             waiting[k] = False
 
     def _plan_for(self, raw: bytes) -> _Plan | None:
         """A plan of size 0 holds the values of one deserialised message."""
-        try:
-            if not self._kind.is_cdr:
-                raise NotCovered
-            walk = Walk(self._kind.schema, raw)
-        except Malformed:
+        message, control = self._kind.open(raw)
+        if message is None:
             return None
-        except NotCovered:
-            message = self._kind.parse(raw)
-            return None if message is None else _Plan(message, self._paths, self._exact)
-        plan = _Plan(walk.tree, self._paths, self._exact)
-        plan.size, plan.control = len(raw), np.array(walk.control + plan.lookup.text_read)
-        plan.expected = np.frombuffer(raw, np.uint8)[plan.control]
+        plan = _Plan(message, self._paths, self._exact)
+        if control:
+            plan.size, plan.control = len(raw), np.array(control + plan.lookup.text_read)
+            plan.expected = np.frombuffer(raw, np.uint8)[plan.control]
         return plan
 
-    def _fill(self, plan: _Plan, out: Decoded, rows: Ints, messages: Bytes | None) -> None:
+    def _fill(self, plan: _Plan, out: Decoded, rows: Ints, messages: Bytes) -> None:
         if not len(rows):
             return
         self.missing.update((column, item.why) for column, item in plan.missing.items())

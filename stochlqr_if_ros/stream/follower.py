@@ -7,7 +7,7 @@ unstamped commands beside simulated time, for zero stamps and for a second machi
 
 import numpy as np
 
-from ..core.arrays import Bools, Ints
+from ..core.arrays import Bools, Ints, leading
 from ..settings import Settings, nanoseconds
 from .clock import NEVER, Placed, Timeline, joined, rows_from
 from .sources import Role, Samples, Source
@@ -72,7 +72,7 @@ class Follower:
         times = np.where(sound, own, arrival)
         # A sample placed far ahead would put all later ones out of order.
         decided = decided & (times <= timeline.times[-1] + timeline.gap)
-        count = int(np.argmin(np.append(decided, False)))
+        count = leading(decided)
         self._waiting, sound = rows_from(waiting, count), sound[:count]
         keep = sound if self._headers_only else np.ones(count, dtype=bool)
         self._tally.drop("stamp out of line", count - int(keep.sum()))

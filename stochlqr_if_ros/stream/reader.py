@@ -127,7 +127,7 @@ def array_length(kind: MessageType, raw: bytes, signal: str) -> int:
     path = parse_signal(signal)[1]
     if kind.schema.field_at(path, signal).count is None:
         raise SignalError(f"{signal} is not an array; leave out the slice")
-    message = kind.open(raw)
+    message, _ = kind.open(raw)
     array = (
         Missing("the message is unreadable") if message is None else Lookup(message).follow(path)
     )

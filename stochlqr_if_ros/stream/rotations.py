@@ -4,6 +4,8 @@ import numpy as np
 
 from ..core.arrays import Floats
 
+TURNS = {"radians": 2 * np.pi, "degrees": 360.0}  # By the names under `unwrap`.
+
 
 def euler_angle(quaternions: Floats, name: str) -> Floats:
     """Roll, pitch or yaw about fixed x, y and z, as in REP 103. NaN for a zero quaternion."""

@@ -12,7 +12,7 @@ from ..core.arrays import Bools, Floats, Ints
 from ..core.problem import MAX_MAGNITUDE
 from ..settings import Settings, nanoseconds
 from .clock import NEVER, Placed, Timeline
-from .rotations import Unwrapper
+from .rotations import TURNS, Unwrapper
 from .signals import expand_slices
 from .sources import Role, Source
 
@@ -27,8 +27,8 @@ class Track(ABC):
         self._max_age = nanoseconds(settings.input_max_age)
         self._unwrappers: dict[int, Unwrapper] = {}
         self.turns = np.zeros(len(source.signals))  # A whole turn of each angle; 0 for the rest.
-        self.unwrap(expand_slices(settings.unwrap_radians), 2 * np.pi)
-        self.unwrap(expand_slices(settings.unwrap_degrees), 360.0)
+        for unit, turn in TURNS.items():
+            self.unwrap(expand_slices(settings.value(f"unwrap.{unit}")), turn)
         self.times: Ints = np.empty(0, dtype=np.int64)
         self.received: Ints = np.empty(0, dtype=np.int64)
         self.values: Floats = np.empty((0, len(source.signals)))
