@@ -38,7 +38,7 @@ setup(
         "ros": ["ros-rclpy[fastrtps]", *(f"ros-{name}" for name in INTERFACES)],
         "ros-jazzy": [f"ros-jazzy-{name}" for name in ["rclpy", "rmw-fastrtps-cpp", *INTERFACES]],
         "cluster": CLUSTER,
-        "test": ["pytest", "hypothesis"],
+        "test": ["pytest", "hypothesis", "mcap"],
         "dev": [
             "ruff",
             "mypy",

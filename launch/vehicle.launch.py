@@ -9,9 +9,9 @@ from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
 from launch import Action, LaunchContext, LaunchDescription
-from stochlqr_if_ros.config import our_values, read_config
 from stochlqr_if_ros.settings import Settings
-from stochlqr_if_ros.stream.intake import wanted_topics
+from stochlqr_if_ros.settings.files import our_values, read_config
+from stochlqr_if_ros.timeline.intake import wanted_topics
 
 ARGUMENTS = {
     "config": (None, "The parameter file."),

@@ -3,9 +3,17 @@
 from collections.abc import Iterable, Mapping
 from difflib import SequenceMatcher
 
+from .findings import Finding
+
 
 class Error(Exception):
     """Base of every failure that bad input can cause."""
+
+    def __init__(self, *arguments: object) -> None:
+        """One that is reported as a warning too is raised with its finding."""
+        first = arguments[0] if arguments else None
+        self.finding = first if isinstance(first, Finding) else None
+        super().__init__(*((self.finding.text,) if self.finding else arguments))
 
 
 class SettingsError(Error):

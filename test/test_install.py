@@ -55,7 +55,15 @@ def test_colcon_builds_and_tests_it_and_the_installed_node_scores(source, tmp_pa
 
     colcon = Path(sys.executable).with_name("colcon")
     run(colcon, "build", "--base-paths", "src", cwd=tmp_path)
-    run(colcon, "test", "--base-paths", "src", "--pytest-args", "test/test_exact.py", cwd=tmp_path)
+    run(
+        colcon,
+        "test",
+        "--base-paths",
+        "src",
+        "--pytest-args",
+        "test/core/test_exact.py",
+        cwd=tmp_path,
+    )
     summary = run(colcon, "test-result", cwd=tmp_path).split("Summary: ")[1].split()
     assert int(summary[0]) > 5
     assert summary[1:] == ["tests,", "0", "errors,", "0", "failures,", "0", "skipped"]

@@ -9,47 +9,76 @@ from pathlib import Path
 import pytest
 
 import stochlqr_if_ros
-from stochlqr_if_ros.benchmark.flights import SETTINGS
-from stochlqr_if_ros.config import load_settings
+from stochlqr_if_ros.findings import FAULTS
 from stochlqr_if_ros.settings import FIELDS, Settings
-from stochlqr_if_ros.stream.tally import DROPS
+from stochlqr_if_ros.settings.files import load_settings
+from stochlqr_if_ros.simulation.flights import SETTINGS
+from stochlqr_if_ros.timeline.tally import DROPS
 
 ROOT = Path(__file__).parents[1]
 PACKAGE = ROOT / "stochlqr_if_ros"
-# A part may import from its own level and those before it.
-LEVELS = [
-    {"errors", "text", "threads"},
-    {"core"},
-    {"__init__", "settings", "trajectory", "stream"},
-    {"config", "store", "analysis"},
-    {"logs", "report"},
-    {"offline", "live"},
-    {"ros", "benchmark"},
-    {"cli", "__main__"},
+# A part may import only from those before it.
+ORDER = [
+    *("threads", "text", "findings", "errors", "core", "settings", "messages", "timeline"),
+    *("store", "analysis", "logs", "simulation", "report", "offline", "live", "ros"),
+    *("benchmark", "__init__", "cli", "__main__"),
 ]
-LEVEL = {part: level for level, parts in enumerate(LEVELS) for part in parts}
 
 
-def imports():
-    """(the importing part, the imported module) for every import statement."""
-    for file in PACKAGE.rglob("*.py"):
-        place = file.relative_to(ROOT).with_suffix("").parts
+def imports(package=PACKAGE):
+    """(the importing part, the imported module) for every import statement, lazy ones too."""
+    for file in package.rglob("*.py"):
+        place = file.relative_to(package.parent).with_suffix("").parts
         for node in ast.walk(ast.parse(file.read_text())):
             if isinstance(node, ast.Import):
                 yield from ((place[1], alias.name.split(".")) for alias in node.names)
             elif isinstance(node, ast.ImportFrom):
                 base = place[: -node.level] if node.level else ()
-                yield place[1], [*base, *filter(None, (node.module or "").split("."))]
+                module = [*base, *filter(None, (node.module or "").split("."))]
+                yield from ((place[1], [*module, alias.name]) for alias in node.names)
 
 
-def test_imports_point_toward_the_core():
-    owners = {"rclpy": {"ros"}, "rosbags": {"logs"}, "matplotlib": {"report", "benchmark"}}
+def backward_imports(package):
+    """Since ORDER is strict, any circle between parts holds one."""
+    found = set()
+    for part, module in imports(package):
+        if module[0] == package.name:
+            target = module[1] if module[1:] and module[1] in ORDER else "__init__"
+            found |= {(part, target)} if ORDER.index(target) > ORDER.index(part) else set()
+    return found
+
+
+def test_imports_point_one_way():
+    assert {path.stem for path in PACKAGE.glob("[a-z]*")} - {"py"} <= set(ORDER)
+    assert backward_imports(PACKAGE) == set()
+
+
+@pytest.mark.parametrize(
+    "statement",
+    ["from ..benchmark import suite", "from .. import benchmark", "import package.benchmark"],
+)
+def test_a_circle_is_found(tmp_path, statement):
+    for part, text in {"ros": f"def f(): {statement}", "benchmark": "from ..ros import a"}.items():
+        (tmp_path / "package" / part).mkdir(parents=True)
+        (tmp_path / "package" / part / "a.py").write_text(text)
+    assert backward_imports(tmp_path / "package") == {("ros", "benchmark")}
+
+
+def test_heavy_libraries_stay_where_they_belong():
+    owners = {
+        "rclpy": {"ros"},
+        "rosbags": {"messages", "logs"},
+        "matplotlib": {"report", "benchmark"},
+    }
     for part, module in imports():
-        if module[0] == PACKAGE.name:
-            assert LEVEL[[*module, "__init__"][1]] <= LEVEL[part], (part, module)
-        else:
-            assert part in owners.get(module[0], {part}), (part, module)
-            assert part != "core" or module[0] in {"numpy", "scipy", *sys.stdlib_module_names}
+        assert part in owners.get(module[0], {part}), (part, module)
+        light = {PACKAGE.name, "numpy", "scipy", *sys.stdlib_module_names}
+        assert part != "core" or module[0] in light
+
+
+def test_the_folders_of_tests_mirror_the_package():
+    folders = {file.parent.relative_to(ROOT / "test") for file in ROOT.glob("test/**/test_*.py")}
+    assert [folder for folder in folders if not (PACKAGE / folder).is_dir()] == []
 
 
 def modules_loaded_by(statement):
@@ -104,8 +133,22 @@ def settings_table():
 
 def test_the_docs_list_every_setting_and_drop():
     assert settings_table() in (ROOT / "docs/settings.md").read_text(), settings_table()
-    page = (ROOT / "docs/data.md").read_text()
+    page = (ROOT / "docs/troubleshooting.md").read_text()
     assert [reason for reason in DROPS if f"`{reason}`" not in page] == []
+
+
+def findings_table():
+    def shown(template):
+        return re.sub(r"\{(\w+)[^}]*\}", lambda blank: f"*{blank[1].replace('_', ' ')}*", template)
+
+    return "\n".join(
+        f"| `{code}` | {shown(fault.sentence)} | {shown(fault.remedy)} |"
+        for code, fault in FAULTS.items()
+    )
+
+
+def test_the_docs_list_every_finding():
+    assert findings_table() in (ROOT / "docs/troubleshooting.md").read_text(), findings_table()
 
 
 def test_the_python_example_does_what_it_says():

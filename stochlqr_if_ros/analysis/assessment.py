@@ -7,13 +7,15 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from .. import findings
 from ..core.arrays import Bools, Floats, Ints
 from ..core.exact import regret_of
 from ..core.influence import Design
-from ..core.result import Result, evaluate
+from ..core.result import Result, evaluate, undefined_scores
 from ..errors import DataError, Error, NotStabilizableError, listed
+from ..findings import Finding
 from ..settings import Settings
-from ..trajectory import Trajectory
+from ..timeline.trajectory import Trajectory
 from .excitation import excitation_doubts
 from .quarantine import Screening, screen
 from .ranks import spearman
@@ -35,9 +37,13 @@ class Assessment:
     screening: Screening
     scores: dict[str, Floats]
     result: Result | None = None  # Of those not quarantined; None if they give no regulator.
-    gain_problem: str = ""  # Why the gain should not be used.
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Finding] = field(default_factory=list)
     scoring_seconds: float = 0.0
+
+    @property
+    def gain_problem(self) -> str:
+        """Why the gain should not be used."""
+        return "; also ".join(found.text for found in self.warnings if found.rules_out_gain)
 
     @property
     def flagged(self) -> Bools:
@@ -78,20 +84,18 @@ def assess(settings: Settings, trajectories: Sequence[Trajectory], exact: bool) 
         assessment = Assessment(settings, trajectories, moments, ids, screening, scores)
         kept = ~screening.quarantined
         used = moments if kept.all() else moments[kept]
-        doubts = excitation_doubts(settings, used.sum(axis=0))
-        problems = [doubt.text for doubt in doubts if doubt.rules_out_gain]
-        assessment.warnings += [doubt.text for doubt in doubts] + screening.warnings
+        assessment.warnings += excitation_doubts(settings, used.sum(axis=0)) + screening.warnings
         assessment.warnings += data_doubts(
             settings, [trajectories[k] for k in np.flatnonzero(kept).tolist()], used
         )
         started = time.perf_counter()
         try:
-            problems += _score(assessment, used, exact)
+            _score(assessment, used, exact)
         except (DataError, NotStabilizableError) as error:
-            problems.append(str(error))
-            assessment.warnings.append(str(error))
+            if error.finding is None:
+                raise
+            assessment.warnings.append(error.finding.decisive())
         assessment.scoring_seconds = time.perf_counter() - started
-    assessment.gain_problem = "; also ".join(problems)
     return assessment
 
 
@@ -99,8 +103,7 @@ def spectral_radius(result: Result) -> float:
     return float(np.abs(np.linalg.eigvals(result.A - result.B @ result.K)).max())
 
 
-def _score(assessment: Assessment, used: Floats, exact: bool) -> list[str]:
-    """Fill in the scores, and return what is wrong with the gain."""
+def _score(assessment: Assessment, used: Floats, exact: bool) -> None:
     problem, kept, total = assessment.settings.problem, ~assessment.quarantined, used.sum(axis=0)
     result = assessment.result = evaluate(problem, assessment.ids[kept], used, total, exact, exact)
     for name, column in assessment.scores.items():
@@ -108,19 +111,13 @@ def _score(assessment: Assessment, used: Floats, exact: bool) -> list[str]:
             column[kept] = values
     if len(result.warnings) > 3:
         needed = listed(result.ids[np.isnan(assessment.scores["exact"][kept])])
-        assessment.warnings.append(f"no stabilisable model is left without any one of {needed}")
+        assessment.warnings.append(findings.MANY_INDISPENSABLE(ids=needed))
     else:
-        assessment.warnings += result.warnings
+        assessment.warnings += undefined_scores(result.ids, result.exact)
     if not kept.all():
         _score_quarantined(assessment, Design(problem, total), total, exact)
     if (radius := spectral_radius(result)) > _LARGEST_RADIUS:
-        text = (
-            f"the closed loop is barely stable (spectral radius {radius:.9f}); the inputs hardly "
-            "reach one mode, so excite it, or take its signal out of the state"
-        )
-        assessment.warnings.append(text)
-        return [text]
-    return []
+        assessment.warnings.append(findings.BARELY_STABLE(radius=radius).decisive())
 
 
 def _score_quarantined(assessment: Assessment, base: Design, total: Floats, exact: bool) -> None:

@@ -1,12 +1,13 @@
 """Whether the data can tell what the inputs do, judged from the moments of all its steps."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
+from .. import findings
 from ..core.arrays import Bools, Floats
 from ..errors import listed
+from ..findings import Finding
 from ..settings import Settings
 
 _ROUNDING = 1e-13  # A variance below this share of the mean square is rounding error.
@@ -17,12 +18,6 @@ _DECISIVE_SHRINK = 0.9
 _STEPS_PER_REGRESSOR = 10
 _FAR = 3.0  # Deviations from the offset.
 _BLURRED = 1e5  # So far that rounding spoils the fit, even with a constant term.
-
-
-@dataclass(frozen=True)
-class Doubt:
-    text: str
-    rules_out_gain: bool = False
 
 
 class Spread:
@@ -54,15 +49,14 @@ class Spread:
         return float(1 - link @ weights)
 
 
-def excitation_doubts(settings: Settings, total: Floats) -> list[Doubt]:
+def excitation_doubts(settings: Settings, total: Floats) -> list[Finding]:
     spread, regressors = Spread(settings, total), settings.problem.regressors
     doubts = []
     if spread.steps < _STEPS_PER_REGRESSOR * regressors:
-        text = (
-            f"too few steps: {spread.steps:.0f} for {regressors} parameters per state; record at "
-            f"least {_STEPS_PER_REGRESSOR * regressors}"
+        few = findings.TOO_FEW_STEPS(
+            steps=spread.steps, count=regressors, enough=_STEPS_PER_REGRESSOR * regressors
         )
-        doubts.append(Doubt(text, spread.steps <= regressors + 1))
+        doubts.append(few.decisive(spread.steps <= regressors + 1))
         if doubts[0].rules_out_gain:
             return doubts
     return [
@@ -73,14 +67,13 @@ def excitation_doubts(settings: Settings, total: Floats) -> list[Doubt]:
     ]
 
 
-def _dependence(settings: Settings, spread: Spread) -> Iterator[Doubt]:
+def _dependence(settings: Settings, spread: Spread) -> Iterator[Finding]:
     names, nx = np.array(settings.names), len(settings.states)
     is_state = np.arange(len(names)) < nx
     if len(still := names[~spread.varies & ~is_state]):
-        text = f"the input {listed(still)} never varies, so its effect is unknown"
-        yield Doubt(f"{text}; excite it, or take it out of input.signals", True)
+        yield findings.CONSTANT_INPUT(signals=listed(still)).decisive()
     if len(still := names[~spread.moves & is_state]):
-        yield Doubt(f"the state {listed(still)} never varies; take it out of state.signals")
+        yield findings.CONSTANT_STATE(signals=listed(still))
     inputs = np.flatnonzero(spread.varies & ~is_state).tolist()
     for by, what in (
         (is_state, "the state"),
@@ -88,15 +81,12 @@ def _dependence(settings: Settings, spread: Spread) -> Iterator[Doubt]:
     ):
         shares = {k: spread.unexplained(k, by) for k in inputs}
         if tied := [k for k in inputs if shares[k] < _LITTLE_EXCITATION]:
-            text = (
-                f"the input {listed(names[tied])} is a fixed function of {what} (closed-loop data "
-                "with no excitation), so their effects cannot be told apart; add dither to it"
-            )
-            yield Doubt(text, min(shares.values()) < _NO_EXCITATION)
+            finding = findings.NO_EXCITATION(signals=listed(names[tied]), others=what)
+            yield finding.decisive(min(shares.values()) < _NO_EXCITATION)
             inputs = [k for k in inputs if k not in tied]
 
 
-def _ridge(settings: Settings, spread: Spread) -> Iterator[Doubt]:
+def _ridge(settings: Settings, spread: Spread) -> Iterator[Finding]:
     used = np.flatnonzero(spread.varies)
     if not len(used):
         return
@@ -109,20 +99,19 @@ def _ridge(settings: Settings, spread: Spread) -> Iterator[Doubt]:
             used[k] for k in np.argsort(-per_signal) if per_signal[k] > 0.25 * per_signal.max()
         ]
         verb = "outweighs" if shrink[0] >= 0.5 else "rivals"
-        text = (
-            f"the ridge ({settings.ridge:g}) {verb} the data in the direction of "
-            f"{listed((settings.names[k] for k in worst), 4)}, and shrinks the model there by "
-            f"{shrink[0]:.0%}; lower the ridge, set scales, or excite those signals"
+        signals = listed((settings.names[k] for k in worst), 4)
+        finding = findings.LARGE_RIDGE(
+            ridge=settings.ridge, rivals=verb, signals=signals, share=shrink[0]
         )
-        yield Doubt(text, bool((per_signal[used >= len(settings.states)] > _DECISIVE_SHRINK).any()))
+        yield finding.decisive(
+            bool((per_signal[used >= len(settings.states)] > _DECISIVE_SHRINK).any())
+        )
 
 
-def _offset(settings: Settings, spread: Spread) -> Iterator[Doubt]:
+def _offset(settings: Settings, spread: Spread) -> Iterator[Finding]:
     limit = _BLURRED if settings.constant else _FAR
     if len(far := np.flatnonzero(spread.moves & (np.abs(spread.mean) > limit * spread.deviation))):
         means = spread.mean * settings.scale + settings.offset
         places = listed((f"{settings.names[k]} (mean {means[k]:.6g})" for k in far), 4)
-        yield Doubt(
-            f"the operating point is far from the offsets in {places}; set state.offset and "
-            f"input.offset to it{', or set constant: true' * (not settings.constant)}"
-        )
+        it = "it" + ", or set constant: true" * (not settings.constant)
+        yield findings.FAR_FROM_OFFSETS(signals=places, it=it)

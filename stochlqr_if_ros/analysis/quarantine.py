@@ -6,7 +6,9 @@ from itertools import pairwise
 
 import numpy as np
 
+from .. import findings
 from ..core.arrays import Bools, Floats, leading
+from ..findings import Finding
 from ..settings import Settings
 from .change import find_changes
 from .excitation import excitation_doubts
@@ -22,7 +24,7 @@ class Screening:
     flags: Flags
     quarantined: Bools
     changes: list[int]  # Rows that start a new regime.
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Finding] = field(default_factory=list)
 
 
 def screen(settings: Settings, moments: Floats, ids: Sequence[int]) -> Screening:
@@ -34,22 +36,11 @@ def screen(settings: Settings, moments: Floats, ids: Sequence[int]) -> Screening
         flags, run = _flags_by_regime(settings, moments, changes), 0
     screening = Screening(flags, np.zeros(len(moments), dtype=bool), changes)
     for row in changes:
-        screening.warnings.append(
-            f"the plant has changed at trajectory {ids[row]}, or it is driven very differently: "
-            "those from there on agree with each other but not with those before, so each side is "
-            "judged alone and the gain is a blend; to follow the new plant, set window to "
-            f"{len(ids) - row} or reset"
-        )
+        screening.warnings.append(findings.PLANT_CHANGED(id=ids[row], count=len(ids) - row))
     if run >= _SUSPICIOUS_RUN:
-        screening.warnings.append(
-            f"the newest {run} trajectories are all flagged, so the plant may have changed; check "
-            "the robot. They will be accepted if more like them follow"
-        )
+        screening.warnings.append(findings.NEWEST_FLAGGED(count=run))
     if flags.flagged.mean() > _TOO_MANY:
-        screening.warnings.append(
-            f"{flags.flagged.mean():.0%} of the trajectories are flagged, which may be a second "
-            "way of moving, such as turning, and no fault; look at them, or raise split.duration"
-        )
+        screening.warnings.append(findings.MANY_FLAGGED(share=flags.flagged.mean()))
     if settings.quarantine and flags.flagged.any():
         _quarantine(settings, moments, screening)
     return screening
@@ -75,10 +66,7 @@ def _quarantine(settings: Settings, moments: Floats, screening: Screening) -> No
     rows = np.flatnonzero(flags.flagged)
     room = int(settings.quarantine_share * len(moments) + 1e-9)
     if len(rows) > room:
-        screening.warnings.append(
-            f"{len(rows)} trajectories are flagged but quarantine_share lets only the worst {room} "
-            "be left out; look for a common cause, or raise it"
-        )
+        screening.warnings.append(findings.QUARANTINE_FULL(count=len(rows), room=room))
     chosen = np.zeros(len(moments), dtype=bool)
     chosen[rows[np.argsort(-flags.deviation[rows])[:room]]] = True
     without, with_all = (
@@ -86,9 +74,6 @@ def _quarantine(settings: Settings, moments: Floats, screening: Screening) -> No
         for part in (moments[~chosen], moments)
     )
     if without and not with_all:
-        screening.warnings.append(
-            "nothing is quarantined, since the flagged trajectories hold the only excitation; "
-            "record more data in which the inputs vary"
-        )
+        screening.warnings.append(findings.QUARANTINE_SPARED())
     else:
         screening.quarantined = chosen

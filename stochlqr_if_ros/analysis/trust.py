@@ -4,12 +4,14 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from .. import findings
 from ..core.arrays import Floats
 from ..core.holdout import hold_out
 from ..errors import listed
+from ..findings import Finding
 from ..settings import Settings
-from ..stream.rotations import TURNS
-from ..trajectory import Trajectory
+from ..timeline.angles import TURNS
+from ..timeline.trajectory import Trajectory
 
 _UNEVEN = 0.1
 _NO_BETTER = 0.98  # Of the error that "nothing changes" makes.
@@ -23,7 +25,7 @@ def mean_period(trajectories: Sequence[Trajectory]) -> float:
 
 def data_doubts(
     settings: Settings, trajectories: Sequence[Trajectory], moments: Floats
-) -> list[str]:
+) -> list[Finding]:
     with np.errstate(all="ignore"):
         return [
             *_uneven_sampling(settings, trajectories),
@@ -32,22 +34,21 @@ def data_doubts(
         ]
 
 
-def _uneven_sampling(settings: Settings, trajectories: Sequence[Trajectory]) -> Iterator[str]:
+def _uneven_sampling(settings: Settings, trajectories: Sequence[Trajectory]) -> Iterator[Finding]:
     if settings.period:
         return
     period = mean_period(trajectories)
     squares = sum((1 + t.unevenness**2) * (t.end - t.start) ** 2 / t.steps for t in trajectories)
     variance = squares / sum(t.steps for t in trajectories) / (period * 1e9) ** 2 - 1
     if variance > _UNEVEN**2:
-        yield (
-            f"uneven sampling: the steps of {settings.states[0]} vary by {variance**0.5:.0%} "
-            f"around {period:.3g} s, but the model has one step length; set period"
+        yield findings.UNEVEN_SAMPLING(
+            signal=settings.states[0], share=variance**0.5, period=period
         )
 
 
 def _leaps(
     settings: Settings, trajectories: Sequence[Trajectory], moments: Floats
-) -> Iterator[str]:
+) -> Iterator[Finding]:
     layout = settings.problem.layout
     largest = np.array([t.largest_change for t in trajectories])
     motion, steps = layout.squares(moments)[:, layout.change], layout.steps(moments).sum()
@@ -61,21 +62,18 @@ def _leaps(
             turns = largest[:, k] * scale / turn
             apart = not ((turns > 0.5) & (turns < 0.8)).any() and largest[worst, k] > 3 * overall
             if 0.8 <= turns[worst] <= 1.02 and apart:
-                yield f"{name} leaps by a whole turn, so it wraps; list it in unwrap.{unit}"
+                yield findings.WRAPPING_ANGLE(signal=name, unit=unit)
                 break
         else:
             if largest[worst, k] > _LEAP * usual[k] > 0:
                 size = f"{largest[worst, k] * scale:.4g} in trajectory {trajectories[worst].id}"
                 leaps.append((largest[worst, k] / usual[k], f"{name} by {size}"))
     if leaps:
-        yield (
-            f"single steps leap over {_LEAP:g} times the usual change: "
-            f"{listed((text for _, text in sorted(leaps, reverse=True)), 3)}; if those are wild "
-            "samples or resets, set quarantine or split.episode"
-        )
+        places = listed((text for _, text in sorted(leaps, reverse=True)), 3)
+        yield findings.LEAPS(factor=_LEAP, places=places)
 
 
-def _poor_prediction(settings: Settings, moments: Floats) -> Iterator[str]:
+def _poor_prediction(settings: Settings, moments: Floats) -> Iterator[Finding]:
     if len(moments) < 2:
         return
     layout = settings.problem.layout
@@ -88,8 +86,4 @@ def _poor_prediction(settings: Settings, moments: Floats) -> Iterator[str]:
     if poor := [
         name for name, ratio in zip(settings.states, ratios, strict=True) if ratio >= limit
     ]:
-        yield (
-            f'on held-out trajectories the model predicts {listed(poor)} no better than "nothing '
-            'changes"; quarantine any flagged trajectories, check the signals, input.delay and '
-            "the ridge, or raise period"
-        )
+        yield findings.POOR_PREDICTION(signals=listed(poor))

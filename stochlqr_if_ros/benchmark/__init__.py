@@ -1,1 +1,1 @@
-"""Simulated plants, and the experiments that measure this package."""
+"""The experiments that measure this package."""

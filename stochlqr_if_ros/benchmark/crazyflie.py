@@ -13,10 +13,11 @@ import numpy as np
 from ..analysis.assessment import Assessment, assess
 from ..core.arrays import Bools, diagonal
 from ..errors import DataError, LogError, first_failure
-from ..logs.cells import numbers
-from ..logs.discover import Log, find_logs
-from ..logs.table import Table
-from ..offline.corpus import gather
+from ..logs.discover import find_logs
+from ..logs.log import Log
+from ..logs.tables.cells import numbers
+from ..logs.tables.delimited import Delimited
+from ..offline.replay.corpus import gather
 from ..report.columns import columns
 from ..settings import Settings
 from .metrics import auroc
@@ -39,7 +40,7 @@ _SETTINGS = {
 
 
 def is_corrupt(log: Log) -> bool:
-    with Table(log.files[0], _MOTORS) as table:
+    with Delimited(log.files[0], _MOTORS) as table:
         places = [table.find(name) for name in _MOTORS]
         commands = numbers([row[k] for row in table.rows() if table.fits(row) for k in places], "")
     return bool(((commands < 0) | (commands > _FULL_PWM)).any())
@@ -73,7 +74,7 @@ def run(request: Request) -> Outcome:
         "flagged_sound": int(assessment.flagged[~corrupt].sum()),
         "agreement": assessment.agreement,
         "methods": methods,
-        "warnings": corpus.warnings,
+        "warnings": [finding.text for finding in corpus.warnings],
     }
     return Outcome(_text(figures), figures, partial(_draw, methods))
 

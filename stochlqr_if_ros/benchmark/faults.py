@@ -10,12 +10,13 @@ import numpy as np
 from ..analysis.assessment import Assessment, assess
 from ..report.columns import columns, figure
 from ..settings import Settings
-from ..stream.recorder import Recorder
-from ..stream.tally import Tally
-from .flights import FLIGHT
-from .injection import FAULTS, dataset_with_faults
-from .metrics import auroc, excess_cost
-from .plants import DC_MOTOR, PLANTS, Plant, Run
+from ..simulation.faults import FAULTS, dataset_with_faults
+from ..simulation.flights import FLIGHT
+from ..simulation.judging import excess_cost
+from ..simulation.plants import DC_MOTOR, PLANTS, Plant, Run
+from ..timeline.recorder import Recorder
+from ..timeline.tally import Tally
+from .metrics import auroc
 from .suite import Outcome, Request, with_progress
 from .suspicion import COLOURS, MOST_REMOVED, gain_without, removal_order, suspicions
 

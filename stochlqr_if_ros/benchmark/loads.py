@@ -10,13 +10,13 @@ import numpy as np
 from scipy.signal import lfilter
 
 from ..core.arrays import Floats, Ints
-from ..logs.definitions import message_type
-from ..logs.storage import Topic
-from ..logs.writer import blank_message, new_bag
-from ..stream.cdr import Walk
-from ..stream.fields import Lookup
-from ..stream.signals import expand_slices, parse_path
-from .bags import START
+from ..logs.bags.writer import blank_message, new_bag
+from ..messages.cdr import Walk
+from ..messages.definitions import message_type
+from ..messages.fields import Lookup
+from ..messages.topic import Topic
+from ..settings.signals import expand_slices, parse_path
+from ..simulation.recording import START
 
 _BLOCK = 10_000
 

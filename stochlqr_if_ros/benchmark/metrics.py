@@ -1,15 +1,13 @@
-"""Measures of how good a score or a gain is."""
+"""Measures of how good a score is."""
 
 import time
 from collections.abc import Callable
 
 import numpy as np
-import scipy.linalg
 from scipy.stats import kendalltau
 
 from ..analysis.ranks import ranks, spearman
 from ..core.arrays import Bools, Floats
-from .plants import Plant
 
 
 def agreement(scores: Floats, truth: Floats) -> dict[str, float]:
@@ -28,16 +26,6 @@ def auroc(suspicion: Floats, faulty: Bools) -> float:
     count = int(faulty.sum())
     order = ranks(np.where(np.isnan(suspicion), np.inf, suspicion))
     return float((order[faulty].sum() - count * (count + 1) / 2) / (count * (~faulty).sum()))
-
-
-def excess_cost(plant: Plant, gain: Floats) -> float:
-    """Percent above the optimal cost on the linearised true plant, with Q, R and W all I."""
-    A, B = plant.linearised
-    closed, identity = A - B @ gain, np.eye(plant.nx)
-    if not np.isfinite(closed).all() or np.abs(np.linalg.eigvals(closed)).max() >= 1:
-        return np.inf
-    cost = scipy.linalg.solve_discrete_lyapunov(closed.T, identity + gain.T @ gain).trace()
-    return float(100 * (cost / plant.optimal_cost - 1))
 
 
 def median_seconds(work: Callable[[], object], repeats: int) -> float:

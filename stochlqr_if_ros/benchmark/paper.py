@@ -16,13 +16,13 @@ from ..core.influence import Design
 from ..core.problem import Problem
 from ..core.result import Result, evaluate
 from ..logs.discover import one_log
-from ..offline.corpus import gather
+from ..offline.replay.corpus import gather
 from ..settings import Settings
-from .bags import write_runs
-from .flights import AXES, SETTINGS, STATE_TOPIC
+from ..simulation.flights import AXES, SETTINGS, STATE_TOPIC
+from ..simulation.plants import PLANTS, Plant, Run
+from ..simulation.recording import write_runs
 from .metrics import agreement, median_seconds
 from .paper_report import PUBLISHED, draw_scatter, paper_text
-from .plants import PLANTS, Plant, Run
 from .refits import leave_one_out, samples
 from .suite import Outcome, Request, with_progress
 

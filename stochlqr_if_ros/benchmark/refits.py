@@ -9,7 +9,7 @@ import numpy as np
 import scipy.linalg
 
 from ..core.arrays import Floats
-from .plants import Run
+from ..simulation.plants import Run
 
 
 def samples(runs: Sequence[Run]) -> tuple[Floats, Floats]:

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..logs.discover import one_log
-from ..offline.corpus import gather
+from ..offline.replay.corpus import gather
 from ..ros.loopback import NODE, joined_domain, ros_arguments, running
 from ..ros.probe import IDLE_SUBSCRIBER, Probe
 from ..settings import Settings

@@ -9,9 +9,9 @@ import numpy as np
 
 from ..core.moments import Layout
 from ..core.valuator import Valuator
-from .flights import FLIGHT
+from ..simulation.flights import FLIGHT
+from ..simulation.plants import Run
 from .metrics import median_seconds
-from .plants import Run
 from .refits import leave_one_out
 from .suite import Timing
 

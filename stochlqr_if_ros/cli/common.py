@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from ..errors import Error, printable
 
 if TYPE_CHECKING:
-    from ..logs.discover import Log
+    from ..logs.log import Log
     from ..settings import Settings
 
 
@@ -39,9 +39,9 @@ def add_settings(parser: ArgumentParser) -> None:
 
 def settings_for(options: Namespace, logs: Sequence["Log"]) -> "Settings":
     """From the config and --set. Without signals there, a store among the logs supplies its own."""
-    from ..config import load_values
-    from ..logs.discover import Kind
+    from ..logs.formats import Kind
     from ..settings import Settings
+    from ..settings.files import load_values
     from ..store import Store
 
     values = load_values(options.config, options.set)

@@ -35,7 +35,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(options: Namespace) -> int:
     from ..logs.discover import find_logs
-    from ..offline.curate import curate
+    from ..offline.curate.curation import curate
 
     logs = find_logs(options.logs)
     settings = replace(common.settings_for(options, logs), store="", window=0)

@@ -22,13 +22,13 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(options: Namespace) -> int:
     from ..analysis.assessment import assess
-    from ..benchmark.bags import write_flights
-    from ..benchmark.flights import FLIGHT, flights
-    from ..benchmark.metrics import excess_cost
-    from ..config import load_settings
     from ..logs.discover import one_log
-    from ..offline.corpus import gather
+    from ..offline.replay.corpus import gather
     from ..report.columns import columns
+    from ..settings.files import load_settings
+    from ..simulation.flights import FLIGHT, flights
+    from ..simulation.judging import excess_cost
+    from ..simulation.recording import write_flights
 
     if options.live and not find_spec("rclpy"):
         raise Error("--live needs rclpy: source ROS 2, or pip install 'stochlqr_if_ros[ros]'")

@@ -24,10 +24,10 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> int:
-    from ..config import load_values
     from ..logs.discover import find_logs
-    from ..offline.config_text import config_text
-    from ..offline.propose import propose
+    from ..offline.propose.proposal import propose
+    from ..settings.files import load_values
+    from ..settings.writing import config_text
 
     logs = find_logs(options.logs)
     common.check_outputs([options.output], (file for log in logs for file in log.files))
@@ -39,7 +39,7 @@ def run(options: Namespace) -> int:
             given[key] = [signal for word in words for signal in word.split(",")]
     proposal = propose(logs, given)
     common.write_output(options.output, config_text(proposal.settings, proposal.reasons))
-    common.tell("warning", proposal.warnings)
+    common.tell("warning", (found.text for found in proposal.warnings))
     if options.output != "-":
         print(f"Next: stochlqr_if replay {' '.join(options.logs)} --config {options.output}")
     return common.status_after(proposal.failures)

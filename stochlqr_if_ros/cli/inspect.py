@@ -12,9 +12,9 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> int:
-    from ..config import load_settings
     from ..logs.discover import find_logs
-    from ..offline.describe import describe
+    from ..offline.propose.describe import describe
+    from ..settings.files import load_settings
 
     settings, failures = load_settings(None, options.set), {}
     for log in find_logs(options.logs):

@@ -16,14 +16,15 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> int:
-    from ..logs.discover import Kind, find_logs
-    from ..offline.corpus import gather
+    from ..logs.discover import find_logs
+    from ..logs.formats import Kind
+    from ..offline.replay.corpus import gather
 
     logs = find_logs(options.stores)
     if others := [log.name for log in logs if log.kind in (Kind.BAG, Kind.TABLE)]:
         raise Error(f"{others[0]} is not a store; `stochlqr_if replay --store` adds other logs")
     corpus = gather(logs, replace(common.settings_for(options, logs), store=options.output))
-    common.tell("warning", corpus.warnings)
+    common.tell("warning", (found.text for found in corpus.warnings))
     print(
         f"{options.output} holds {len(corpus.trajectories)} trajectories: {corpus.added} added, "
         f"{corpus.dropped['duplicate trajectory']} duplicates left out"

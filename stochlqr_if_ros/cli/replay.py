@@ -10,7 +10,7 @@ from . import common
 
 if TYPE_CHECKING:
     from ..analysis.assessment import Assessment
-    from ..offline.corpus import Corpus
+    from ..offline.replay.corpus import Corpus
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -40,7 +40,7 @@ def add_outputs(parser: ArgumentParser, top: int = 20) -> None:
 
 def run(options: Namespace) -> int:
     from ..logs.discover import find_logs
-    from ..offline.corpus import gather
+    from ..offline.replay.corpus import gather
 
     logs = find_logs(options.logs)
     settings = common.settings_for(options, logs)
@@ -74,7 +74,7 @@ def present(corpus: "Corpus", assessment: "Assessment", options: Namespace) -> N
     if options.csv:
         common.write_output(options.csv, csv_text(document))
     if options.report:
-        from ..offline.excerpts import samples_of
+        from ..offline.replay.excerpts import samples_of
         from ..report.page import render_page, worst_rows
 
         worst = [assessment.trajectories[row] for row in worst_rows(assessment)]

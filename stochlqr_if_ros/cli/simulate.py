@@ -16,8 +16,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> int:
-    from ..benchmark.bags import write_flights
-    from ..benchmark.flights import flights
+    from ..simulation.flights import flights
+    from ..simulation.recording import write_flights
 
     if options.faulty > options.flights:
         raise Error(f"--faulty is {options.faulty}, but there are only {options.flights} flights")

@@ -9,6 +9,7 @@ from inspect import signature
 import numpy as np
 from scipy.linalg import lapack
 
+from .. import findings
 from ..errors import DataError
 from .arrays import Floats, diagonal, solve, symmetric, transposed
 from .problem import Problem
@@ -41,10 +42,7 @@ def fit_one(problem: Problem, total: Floats) -> tuple[Fit, Floats]:
     mean, gram, target = _normal_equations(problem, total)
     factor, failed = lapack.dpotrf(gram, lower=True)
     if failed or not (factor.diagonal() ** 2 > _SMALLEST_PIVOT * gram.diagonal()).all():
-        raise DataError(
-            "the fit is numerically singular: some signals are so large that rounding hides how "
-            "they differ; set offsets and scales, raise the ridge, or remove wild trajectories"
-        )
+        raise DataError(findings.SINGULAR_FIT())
     return _complete(problem, total, mean, gram, cholesky_solve(factor, target)), factor
 
 
@@ -96,5 +94,5 @@ def conjugate_gradient_solve(gram: Floats, gradient: Floats) -> Floats:
         hessian, (gradient * scale).ravel(), atol=0.0, maxiter=100 * len(gram), **tolerance
     )
     if failed:
-        raise DataError("conjugate gradients did not converge; use the cholesky solver")
+        raise DataError(findings.NO_CONVERGENCE())
     return np.asarray(solution.reshape(gradient.shape) * scale)

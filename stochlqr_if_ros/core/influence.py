@@ -10,6 +10,7 @@ Each term is linear in a trajectory's moments, so all are scored by one matrix p
 
 import numpy as np
 
+from .. import findings
 from ..errors import NotStabilizableError
 from .arrays import Floats, inner
 from .fit import cholesky_solve, conjugate_gradient_solve, fit_one
@@ -28,11 +29,7 @@ class Design:
         self.cost = float(inner(self.P, self.fit.W))
         if not np.isfinite(self.cost):
             radius = np.abs(np.linalg.eigvals(np.nan_to_num(self.fit.A))).max()
-            raise NotStabilizableError(
-                f"the fitted model (spectral radius {radius:.6g}) cannot be stabilised: the inputs "
-                "do not reach an unstable mode, or Q ignores one on the unit circle; record data "
-                "in which every input varies, and give every state some weight"
-            )
+            raise NotStabilizableError(findings.NOT_STABILIZABLE(radius=radius))
         self.closed_loop = self.fit.A - self.fit.B @ self.K
 
     def riccati_gradient(self, covariance: Floats) -> Floats:

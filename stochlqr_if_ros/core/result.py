@@ -6,15 +6,15 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .. import findings
 from ..errors import DataError
+from ..findings import Finding
 from .arrays import Floats, Ints
 from .decomposition import Decomposition, decompose
 from .exact import exact_scores
 from .influence import Design
 from .problem import Problem, weight_matrix
 from .samples import checked_samples
-
-ONE_TRAJECTORY = "scores are undefined with one trajectory: without it there is no model to compare"
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +77,7 @@ class Result:
     def decompose(self) -> Decomposition:
         """Each exact score as three first-order terms and three remainders."""
         if len(self.ids) < 2:
-            raise DataError(f"{ONE_TRAJECTORY}; add another")
+            raise DataError(f"{findings.ONE_TRAJECTORY().text}; add another")
         with np.errstate(all="ignore"):
             return decompose(self._design, self._moments)
 
@@ -88,27 +88,26 @@ class Result:
         return scores if len(self.ids) > 1 else np.full_like(scores, np.nan)
 
 
+def undefined_scores(ids: Ints, exact: Floats | None) -> list[Finding]:
+    if len(ids) == 1:
+        return [findings.ONE_TRAJECTORY()]
+    return [] if exact is None else [findings.INDISPENSABLE(id=k) for k in ids[np.isnan(exact)]]
+
+
 def evaluate(
     problem: Problem, ids: Ints, moments: Floats, total: Floats, exact: bool, regret: bool
 ) -> Result:
     """Fit `total`, the sum of the rows of `moments`, and score each row."""
     shifts = regrets = None
-    warnings = []
     with np.errstate(all="ignore"):  # Iterations may overflow; every solution is checked.
         design = Design(problem, total)
         if len(ids) == 1:
             dynamics = residual = direct = np.full(1, np.nan)
             shifts, regrets = direct if exact or regret else None, direct if regret else None
-            warnings.append(ONE_TRAJECTORY)
         else:
             dynamics, residual, direct = design.channels(moments)
             if exact or regret:
                 shifts, regrets = exact_scores(design, moments, regret)
-                warnings += [
-                    f"without trajectory {key} no stabilisable model is left, so it has no exact "
-                    "score: the controller depends on it"
-                    for key in ids[np.isnan(shifts)]
-                ]
     fit = design.fit
     return Result(
         A=fit.A,
@@ -125,7 +124,7 @@ def evaluate(
         if_direct=direct,
         exact=shifts,
         regret=regrets,
-        warnings=tuple(warnings),
+        warnings=tuple(finding.text for finding in undefined_scores(ids, shifts)),
         _design=design,
         _moments=moments,
     )

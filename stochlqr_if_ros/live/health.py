@@ -3,12 +3,13 @@
 import re
 import time
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 
 from ..errors import listed
-from ..stream.tally import DROPS
+from ..findings import Finding
+from ..timeline.tally import DROPS
 from .ledger import Ledger
 from .solver import Solver
 
@@ -30,6 +31,19 @@ class Status:
     level: Level
     message: str
     values: Mapping[str, object] = field(default_factory=dict)
+    findings: Sequence[Finding] = ()
+
+    @classmethod
+    def of(
+        cls,
+        name: str,
+        found: Sequence[Finding],
+        otherwise: str,
+        values: Mapping[str, object] | None = None,
+        level: Level = Level.WARN,
+    ) -> "Status":
+        message = " | ".join(finding.text for finding in found) or otherwise
+        return cls(name, level if found else Level.OK, message, values or {}, found)
 
 
 class News:
@@ -72,7 +86,7 @@ def scoring_statuses(solver: Solver, ledger: Ledger) -> Iterator[Status]:
     assessment, gain = update.assessment, update.gain
     values = {"update": update.number, "gain update": gain.update, "stale": bool(gain.reason)}
     if solver.failure:
-        yield Status("gain", Level.ERROR, solver.failure, values)
+        yield Status.of("gain", [solver.failure], "", values, Level.ERROR)
     elif gain.reason:
         state = "stale" if gain.K else "none yet"
         level = Level.WARN if gain.K or assessment else Level.OK
@@ -80,14 +94,12 @@ def scoring_statuses(solver: Solver, ledger: Ledger) -> Iterator[Status]:
     else:
         yield Status("gain", Level.OK, "current", values)
     if assessment:
-        warnings = {f"warning {k}": text for k, text in enumerate(assessment.warnings, 1)}
-        message = " | ".join(assessment.warnings) or "no warnings"
-        yield Status("model", Level(bool(warnings)), message, warnings)
+        texts = {f"warning {k}": found.text for k, found in enumerate(assessment.warnings, 1)}
+        yield Status.of("model", assessment.warnings, "no warnings", texts)
         reasons = assessment.screening.flags.reasons
         flagged = {str(assessment.ids[row]): reasons[row] for row in sorted(reasons)[::-1][:20]}
         message = f"flagged: {listed(assessment.ids[assessment.flagged][::-1])}"
         yield Status("flags", Level(bool(flagged)), message if flagged else "none", flagged)
     if ledger.store:
-        level = Level.ERROR if ledger.store_problem else Level.OK
-        message = ledger.store_problem or str(ledger.store.path)
-        yield Status("store", level, message, {"waiting to be saved": ledger.pending})
+        waiting = {"waiting to be saved": ledger.pending}
+        yield Status.of("store", ledger.faults, str(ledger.store.path), waiting, Level.ERROR)

@@ -7,10 +7,12 @@ from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 
+from .. import findings
 from ..errors import StoreError
+from ..findings import Finding
 from ..store import Store, cannot_set_removed
-from ..stream.tally import Tally
-from ..trajectory import Trajectory
+from ..timeline.tally import Tally
+from ..timeline.trajectory import Trajectory
 
 MOST_PENDING = 10_000
 
@@ -32,6 +34,10 @@ class Ledger:
     @property
     def pending(self) -> int:
         return len(self._pending)
+
+    @property
+    def faults(self) -> list[Finding]:
+        return [findings.STORE_FAILED(cause=self.store_problem)] if self.store_problem else []
 
     def offer(self, trajectory: Trajectory) -> None:
         if len(self._pending) < MOST_PENDING:

@@ -7,7 +7,9 @@ import threading
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
 
+from .. import findings
 from ..analysis.assessment import Assessment, assess
+from ..findings import Finding
 from ..report.document import robot_gain
 from ..settings import Settings
 from .ledger import Ledger
@@ -45,7 +47,7 @@ class Solver:
         self._exact_seconds: float | None = None  # The least seen, per trajectory.
         self._wake, self._stopping = threading.Event(), False
         self._thread = threading.Thread(target=self._work, name="solver", daemon=True)
-        self.failure = ""
+        self.failure: Finding | None = None
 
     def start(self) -> None:
         self._thread.start()
@@ -70,7 +72,7 @@ class Solver:
             try:
                 self.step()
             except Exception as error:  # Collecting must go on, whatever the data did.
-                self.failure = f"scoring failed ({error!r}); please report it"
+                self.failure = findings.SCORING_FAILED(error=error)
 
     def step(self) -> None:
         """Publish an update if anything has changed."""
@@ -92,7 +94,7 @@ class Solver:
         self._ledger.with_store(lambda store: store.adopt(settings))
         record = {"published": {"update": number, "gain": asdict(gain)}}
         self._ledger.with_store(lambda store: store.put(record))
-        self.latest, self.failure = Update(number, settings, assessment, gain), ""
+        self.latest, self.failure = Update(number, settings, assessment, gain), None
         self._publish(self.latest)
 
     def _affords_exact(self, settings: Settings, count: int) -> bool:
@@ -106,7 +108,4 @@ class Solver:
             each = assessment.scoring_seconds / len(assessment.ids)
             self._exact_seconds = min(self._exact_seconds or each, each)
         elif not exact and assessment.settings.exact == "auto":
-            assessment.warnings.append(
-                "exact scores no longer fit exact_budget, so IF^stoch stands in; raise the budget "
-                "or set a window"
-            )
+            assessment.warnings.append(findings.OVER_EXACT_BUDGET())

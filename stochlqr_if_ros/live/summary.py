@@ -1,8 +1,12 @@
 """The content of the node's topics."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
+from .. import findings
 from ..core.arrays import Floats
+from ..findings import Finding
 from ..report.document import FORMAT, Document, model_part, signals_part, trajectory_entry
 from .solver import Update
 
@@ -22,8 +26,13 @@ def score_rows(update: Update) -> Floats:
     return np.array([known[name] for name in COLUMNS], dtype=float).T
 
 
-def summary(update: Update, stamp: float, dropped: dict[str, int]) -> Document:
-    """K is always the last good gain, so a consumer cannot pick up a bad one."""
+def summary(
+    update: Update, stamp: float, dropped: dict[str, int], faults: Sequence[Finding]
+) -> Document:
+    """K is always the last good gain, so a consumer cannot pick up a bad one.
+
+    `faults` are those of the topics, the clocks and the store.
+    """
     assessment, gain = update.assessment, update.gain
     return {
         "format": FORMAT,
@@ -37,5 +46,5 @@ def summary(update: Update, stamp: float, dropped: dict[str, int]) -> Document:
         "newest": trajectory_entry(assessment, len(assessment.ids) - 1) if assessment else None,
         "flagged": assessment.ids[assessment.flagged].tolist() if assessment else [],
         "dropped": dropped,
-        "warnings": assessment.warnings if assessment else [],
+        **findings.as_data([*(assessment.warnings if assessment else []), *faults]),
     }

@@ -1,1 +1,1 @@
-"""Bags and CSV files, in and out. The only importer of rosbags."""
+"""Logs in and out: each format in a file of its own, behind the interface in `reader`."""

@@ -1,1 +1,1 @@
-"""Work on logs at a desk: reducing, surveying, proposing a config and curating."""
+"""Work on logs at a desk."""

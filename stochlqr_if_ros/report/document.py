@@ -8,11 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from .. import findings
 from ..analysis.assessment import SCORES, Assessment, spectral_radius
 from ..analysis.groups import GROUPINGS, score_groups
 from ..analysis.trust import mean_period
 from ..core.arrays import Floats
 from ..core.result import Result
+from ..findings import Finding
 from ..settings import Settings
 
 FORMAT = 1
@@ -77,10 +79,10 @@ def trajectory_entry(assessment: Assessment, row: int) -> Document:
 def replay_document(
     assessment: Assessment,
     dropped: Mapping[str, int],
-    warnings: list[str],
+    warnings: list[Finding],
     failures: Mapping[str, str],
 ) -> Document:
-    unread = [f"{name} was not read: {why}" for name, why in failures.items()]
+    unread = [findings.UNREAD_LOG(log=name, cause=why) for name, why in failures.items()]
     return {
         "format": FORMAT,
         **signals_part(assessment.settings),
@@ -91,7 +93,7 @@ def replay_document(
         "groups": {by: list(map(asdict, score_groups(assessment, by))) for by in GROUPINGS},
         "dropped": dict(sorted(dropped.items())),
         "failed": dict(failures),
-        "warnings": [*unread, *assessment.warnings, *warnings],
+        **findings.as_data([*unread, *assessment.warnings, *warnings]),
     }
 
 

@@ -10,8 +10,8 @@ from ..analysis.assessment import Assessment
 from ..core.arrays import Bools
 from ..core.result import Result, evaluate
 from ..errors import Error
-from ..stream.tally import DROPS
-from ..trajectory import Steps
+from ..timeline.tally import DROPS
+from ..timeline.trajectory import Steps
 from . import figures
 from .columns import figure
 from .document import Document, robot_gain

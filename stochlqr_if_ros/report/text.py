@@ -10,7 +10,7 @@ from typing import Any
 from ..analysis.assessment import TRUSTED_AGREEMENT, Assessment
 from ..analysis.flags import MIN_TRAJECTORIES
 from ..errors import printable
-from ..stream.tally import DROPS
+from ..timeline.tally import DROPS
 from .columns import columns, figure
 from .document import Document
 

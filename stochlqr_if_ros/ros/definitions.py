@@ -7,8 +7,8 @@ from rclpy.serialization import deserialize_message
 from rosidl_parser import definition as idl
 
 from ..errors import SignalError
-from ..stream.decoder import MessageType
-from ..stream.schema import SEQUENCE, Field, Schema
+from ..messages.decoder import MessageType
+from ..messages.schema import SEQUENCE, Field, Schema
 
 _NAMES = {
     "boolean": "bool",

@@ -11,12 +11,14 @@ from rclpy.exceptions import InvalidTopicNameException
 from rclpy.node import Node
 from rclpy.validate_topic_name import validate_topic_name
 
+from .. import findings
 from ..errors import SettingsError
-from ..live.health import Level, Status
+from ..findings import Finding
+from ..live.health import Status
 from ..settings import Settings
-from ..stream.intake import Intake, wanted_topics
-from ..stream.sources import CLOCK_SOURCE
-from ..trajectory import Trajectory
+from ..timeline.intake import Intake, wanted_topics
+from ..timeline.sources import CLOCK_SOURCE
+from ..timeline.trajectory import Trajectory
 from .tap import Tap
 
 _SILENCE = 3.0
@@ -71,10 +73,17 @@ class Listener:
         if now >= self._next_look:
             self._next_look = now + _GRAPH_SECONDS
 
-    def statuses(self) -> Iterator[Status]:
-        yield from (tap.status() for tap in self._taps.values())
+    def faults(self) -> list[Finding]:
+        """All that is wrong with the data. Silence is only a state of the link, so it is not."""
+        return [*(f for tap in self._taps.values() for f in tap.faults()), *self._time_faults()]
+
+    def _time_faults(self) -> list[Finding]:
         notes = list(self.intake.tally.notes.values())
         if self._sim_time and not self._node.get_clock().now().nanoseconds:
-            notes.append("use_sim_time is set but /clock is missing; publish it, or unset that")
+            notes.append(findings.MISSING_CLOCK())
+        return notes
+
+    def statuses(self) -> Iterator[Status]:
+        yield from (tap.status() for tap in self._taps.values())
         values = {"steps in the open trajectory": self.intake.open_steps}
-        yield Status("time", Level(bool(notes)), " | ".join(notes) or "sound", values)
+        yield Status.of("time", self._time_faults(), "sound", values)

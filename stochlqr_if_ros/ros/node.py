@@ -11,11 +11,12 @@ from rclpy.node import Node
 from std_srvs.srv import SetBool, Trigger
 
 from ..errors import StoreError
+from ..findings import Finding
 from ..live.health import DropWatch, scoring_statuses
 from ..live.ledger import Ledger
-from ..live.solver import Solver
+from ..live.solver import Solver, Update
 from ..store import Store
-from ..trajectory import Trajectory
+from ..timeline.trajectory import Trajectory
 from .listener import Listener
 from .outputs import Outputs
 from .parameters import Changes, declare_settings
@@ -33,8 +34,9 @@ class InfluenceNode(Node):
         settings = store.close_slices(settings) if store else settings
         self._listener, self._changes = Listener(self, settings), Changes(self, settings)
         self._ledger, self._drops = Ledger(store, settings.window), DropWatch()
-        outputs = self._outputs = Outputs(self)
-        self._solver = Solver(self._ledger, settings, lambda u: outputs.publish(u, self._dropped()))
+        self._outputs = Outputs(self)
+        self._faults: Sequence[Finding] = ()  # For the solver's thread, which cannot ask the taps.
+        self._solver = Solver(self._ledger, settings, self._publish)
         self._solving = False
         self._start_solving()
         offer_service(self, Trigger, "~/end_trajectory", self._end_trajectory)
@@ -57,6 +59,7 @@ class InfluenceNode(Node):
 
     def _take(self, trajectories: Iterable[Trajectory]) -> None:
         self._start_solving()
+        self._faults = self._listener.faults()
         for trajectory in trajectories:
             self._ledger.offer(trajectory)
             self._solver.wake()
@@ -70,6 +73,9 @@ class InfluenceNode(Node):
     def _dropped(self) -> Counter[str]:
         tallies = self._listener.intake.tally, self._ledger.tally
         return sum((Counter(dict(tally.dropped)) for tally in tallies), Counter())
+
+    def _publish(self, update: Update) -> None:
+        self._outputs.publish(update, self._dropped(), [*self._faults, *self._ledger.faults])
 
     def _report(self) -> None:
         scoring = scoring_statuses(self._solver, self._ledger)

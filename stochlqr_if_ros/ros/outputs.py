@@ -2,7 +2,7 @@
 
 import time
 from array import array
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
@@ -12,6 +12,7 @@ from std_msgs.msg import Float64MultiArray, MultiArrayDimension, String
 
 from ..core.arrays import Floats
 from ..errors import printable
+from ..findings import Finding
 from ..live.health import Level, News, Status
 from ..live.solver import Update
 from ..live.summary import COLUMNS, score_rows, summary
@@ -41,7 +42,7 @@ class Outputs:
         self._gain_update: int | None = None
         self._next_mention = 0.0
 
-    def publish(self, update: Update, dropped: dict[str, int]) -> None:
+    def publish(self, update: Update, dropped: dict[str, int], faults: Sequence[Finding]) -> None:
         """The summary goes last, so whoever has it can expect the rest."""
         if update.gain.K and update.gain.update != self._gain_update:
             names = ",".join(update.settings.inputs), ",".join(update.settings.states)
@@ -49,7 +50,7 @@ class Outputs:
             self._gain_update = update.gain.update
         self._scores.publish(_matrix(score_rows(update), "trajectory", ",".join(COLUMNS)))
         stamp = self._node.get_clock().now().nanoseconds / 1e9
-        content = summary(update, stamp, dropped)
+        content = summary(update, stamp, dropped, faults)
         self._summary.publish(String(data=strict_json(content)))
         if time.monotonic() >= self._next_mention:
             self._next_mention = time.monotonic() + _MENTION_SECONDS
@@ -62,7 +63,9 @@ class Outputs:
         message.header.stamp = self._node.get_clock().now().to_msg()
         for status in statuses:
             text = printable(status.message)
-            values = [KeyValue(key=k, value=printable(v)) for k, v in status.values.items()]
+            codes = {"codes": ",".join(f.code for f in status.findings)} if status.findings else {}
+            pairs = {**status.values, **codes}.items()
+            values = [KeyValue(key=key, value=printable(value)) for key, value in pairs]
             entry = DiagnosticStatus(name=f"{owner}: {status.name}", message=text, values=values)
             entry.level, entry.hardware_id = bytes([status.level]), owner
             message.status.append(entry)

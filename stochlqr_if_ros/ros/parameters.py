@@ -9,9 +9,9 @@ from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 
-from ..config import our_values, read_config
 from ..errors import Error, SettingsError
 from ..settings import CHANGEABLE, FIELDS, Settings
+from ..settings.files import our_values, read_config
 
 _CONFIG = "A parameter file, read as the replayer reads it. Other parameters override it."
 

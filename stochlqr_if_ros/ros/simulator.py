@@ -8,8 +8,8 @@ from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.node import Node
 from sensor_msgs.msg import JointState
 
-from ..benchmark.flights import COMMAND_TOPIC, FLIGHT, STATE_TOPIC, Joints, flights, messages
 from ..errors import SettingsError
+from ..simulation.flights import COMMAND_TOPIC, FLIGHT, STATE_TOPIC, Joints, flights, messages
 
 _PARAMETERS = {
     "flights": (40, 1, 10_000, "How many flights to fly before exiting."),

@@ -10,10 +10,12 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.utilities import get_rmw_implementation_identifier
 
+from .. import findings
 from ..errors import Error, listed, nearest
+from ..findings import Finding
 from ..live.health import Level, Status
 from ..settings import Settings
-from ..stream.intake import Intake
+from ..timeline.intake import Intake
 from .definitions import message_class, message_type
 
 try:
@@ -40,7 +42,8 @@ class Tap:
         is_fast_dds = "fastrtps" in get_rmw_implementation_identifier()
         self._polls = {"auto": is_fast_dds, "poll": True, "callback": False}[self._settings.intake]
         self._subscription: Any = None
-        self._type = self._problem = self._mismatch = ""
+        self._type = self._problem = ""
+        self._mismatch: Finding | None = None
         self._publishers, self._asked = 0, (False, False)  # Reliable, and latched.
         self._arrived: list[tuple[int, bytes]] = []
         self._started = self.last_heard = time.monotonic()
@@ -53,17 +56,14 @@ class Tap:
     def follow_publishers(self) -> None:
         """Subscribe, or subscribe again if the publishers can no longer be heard."""
         publishers = self._node.get_publishers_info_by_topic(self.name)
-        self._publishers, self._mismatch = len(publishers), ""
+        self._publishers, self._mismatch = len(publishers), None
         types = sorted({p.topic_type for p in publishers}, key=lambda t: (t != self._type, t))
         for type_name in types:
             offered = [p.qos_profile for p in publishers if p.topic_type == type_name]
             if self._subscribe(type_name, offered):
                 break
         if len(types) > 1:
-            self._mismatch = (
-                f"type mismatch: it is published as {listed(types)}, and only one can be heard; "
-                "give all its publishers one type"
-            )
+            self._mismatch = findings.TYPE_MISMATCH(types=listed(types))
 
     def _subscribe(self, type_name: str, offered: list[QoSProfile]) -> bool:
         settings = self._settings
@@ -77,10 +77,7 @@ class Tap:
         )
         if wanted[0] > reliable or wanted[1] > latched:
             setting = "qos.reliability" if wanted[0] > reliable else "qos.durability"
-            self._mismatch = (
-                f"QoS mismatch: {setting} is {settings.value(setting)}, which a publisher does not "
-                "offer; set it to auto"
-            )
+            self._mismatch = findings.QOS_MISMATCH(setting=setting, value=settings.value(setting))
         if type_name == self._type and all(
             a <= b for a, b in zip(self._asked, wanted, strict=True)
         ):
@@ -159,25 +156,28 @@ class Tap:
             if not self._intake.settings.open_slices:
                 self._intake.tally.notes.pop("signals", None)
         except Error as error:
-            self._intake.tally.notes["signals"] = str(error)
+            self._intake.tally.notes["signals"] = findings.UNUSABLE_TOPIC(cause=error)
 
-    def status(self) -> Status:
-        reader, now = self._intake.readers.get(self._key), time.monotonic()
-        level, message = Level.OK, "receiving" if self.messages else "waiting"
-        if fault := self._mismatch or self._problem or (reader.problem() if reader else ""):
-            level, message = Level.ERROR, fault
-        elif not self._publishers and now - self._started > _GRACE:
+    def faults(self) -> list[Finding]:
+        reader = self._intake.readers.get(self._key)
+        cause = self._problem or (reader.problem() if reader else "")
+        fault = self._mismatch or (findings.UNUSABLE_TOPIC(cause=cause) if cause else None)
+        return [fault.about(self.name)] if fault else []
+
+    def _silence(self) -> list[Finding]:
+        now = time.monotonic()
+        if not self._publishers and now - self._started > _GRACE:
             graph = self._node.get_topic_names_and_types()
             topics = [name for name, _ in graph if self._node.count_publishers(name)]
             hint = "it has stopped" if self.messages else nearest(self.name, topics, 3)
-            level, message = (
-                Level.WARN,
-                f"silent, with no publisher; {hint}",
-            )
-        elif now - self.last_heard > self._patience:
-            level, message = (
-                Level.WARN,
-                f"silent for {now - self.last_heard:.0f} s; check its publisher",
-            )
+            return [findings.NO_PUBLISHER(hint=hint).about(self.name)]
+        if now - self.last_heard > self._patience:
+            return [findings.SILENT_TOPIC(time=now - self.last_heard).about(self.name)]
+        return []
+
+    def status(self) -> Status:
         values = {"type": self._type, "publishers": self._publishers, "messages": self.messages}
-        return Status(self.name, level, f"{self.name}: {message}", values)
+        state = f"{self.name}: {'receiving' if self.messages else 'waiting'}"
+        if faults := self.faults():
+            return Status.of(self.name, faults, state, values, Level.ERROR)
+        return Status.of(self.name, self._silence(), state, values)

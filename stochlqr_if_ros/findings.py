@@ -1,0 +1,251 @@
+"""Every warning once: a stable code, a sentence and a remedy.
+
+Scripts tell warnings apart by code, so a code never changes its meaning. The table in
+docs/troubleshooting.md is made from this list.
+"""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from string import Formatter
+
+
+@dataclass(frozen=True)
+class Finding:
+    code: str
+    text: str
+    rules_out_gain: bool = False
+
+    def about(self, subject: str) -> "Finding":
+        return replace(self, text=f"{subject}: {self.text}")
+
+    def decisive(self, rules_out_gain: bool = True) -> "Finding":
+        return replace(self, rules_out_gain=rules_out_gain)
+
+
+@dataclass(frozen=True)
+class Fault:
+    """A kind of finding. Call it with the values of its blanks."""
+
+    code: str
+    sentence: str
+    remedy: str
+    says_remedy: bool  # If not, only the manual gives it.
+
+    @property
+    def wording(self) -> str:
+        return f"{self.sentence}; {self.remedy}" if self.says_remedy else self.sentence
+
+    def __call__(self, **values: object) -> Finding:
+        return Finding(self.code, self.wording.format(**values))
+
+
+FAULTS: dict[str, Fault] = {}
+
+
+def _fault(code: str, sentence: str, remedy: str, says_remedy: bool = True) -> Fault:
+    assert code not in FAULTS
+    FAULTS[code] = Fault(code, sentence, remedy, says_remedy)
+    return FAULTS[code]
+
+
+def as_data(found: Iterable[Finding]) -> dict[str, list[object]]:
+    """The two keys under which every JSON output gives them."""
+    listed = list(found)
+    return {
+        "warnings": [finding.text for finding in listed],
+        "findings": [{"code": finding.code, "text": finding.text} for finding in listed],
+    }
+
+
+def recognised(text: str) -> Finding:
+    """The finding behind a bare sentence, as format 1 of the store keeps them."""
+    best, most = STORED_NOTE, 0
+    for fault in FAULTS.values():
+        fixed = [words for words, *_ in Formatter().parse(fault.wording)]
+        if (size := sum(map(len, fixed))) > most and re.search(
+            ".*".join(map(re.escape, fixed)), text[:1000]
+        ):
+            best, most = fault, size
+    return Finding(best.code, text)
+
+
+# fmt: off
+# Logs.
+UNREAD_LOG = _fault(
+    "unread-log", "{log} was not read: {cause}",
+    "do as the cause says; the other logs are still scored", False)
+UNREAD_FILE = _fault(
+    "unread-file", "{cause}", "one file of a split bag cannot be opened: copy it again", False)
+MISSING_FILE = _fault(
+    "missing-file", "{files}: listed in metadata.yaml, but missing", "copy the whole bag", False)
+_SALVAGED = "what is intact is used; copy the log again if a whole one exists"
+DAMAGED_COMPRESSION = _fault(
+    "damaged-compression", "its compression is cut short or damaged", _SALVAGED, False)
+CUT_SHORT = _fault(
+    "cut-short", "it is cut short; {count} messages are intact, and {rest} are lost",
+    _SALVAGED, False)
+DAMAGED_LOG = _fault(
+    "damaged-log", "it is {state}; {messages} after {time:.3f} s are lost", _SALVAGED, False)
+DAMAGED_CHUNK = _fault(
+    "damaged-chunk", "the chunk at {time:.3f} s is damaged, and is left out", _SALVAGED, False)
+DAMAGED_RECORD = _fault(
+    "damaged-record", "part of the chunk at {time:.3f} s is damaged", _SALVAGED, False)
+SPARSE_COLUMN = _fault(
+    "sparse-column", "{columns}: often empty, so an empty cell is taken as no new sample",
+    "write nan where a value is invalid")
+GUESSED_SIGNALS = _fault(
+    "guessed-signals", "the signals are guessed from the columns' names", "check them")
+
+# Time.
+NO_TIME_COLUMN = _fault(
+    "no-time-column", "no time column was found, so rows are taken as {period:g} s apart",
+    "set time.field if there is one", False)
+GUESSED_TIME_UNIT = _fault(
+    "guessed-time-unit", "{column} advances by {step:g} a row, so it is taken to be in {unit}",
+    "set time.unit")
+ASSUMED_MICROSECONDS = _fault(
+    "assumed-microseconds", "time.field is taken as microseconds", "set time.unit")
+STUCK_STAMPS = _fault(
+    "stuck-stamps", "the stamps of {topic} stand still at {time:g} s, so times of arrival are used",
+    "stamp the messages, or set clock: receive")
+OTHER_CLOCK = _fault(
+    "other-clock", "{count} of {total} stamps of {topic} are zero, wild or on another clock than "
+    "{reference}, so their times of arrival are used",
+    "synchronise the clocks, or raise time.lateness if the messages are merely late")
+CLOCK_SKEW = _fault(
+    "clock-skew", "the stamps of {topic} are steadily {skew:+.2g} s from those of {reference} that "
+    "arrive with them", "if that is clock skew and not latency, lower time.lateness below it")
+INVENTED_STEPS = _fault(
+    "invented-steps", "period is {period:g} s but {topic} comes every {interval:.2g} s, so "
+    "interpolation invents steps", "raise period")
+BRIDGED_DROPOUT = _fault(
+    "bridged-dropout", "{topic} is interpolated across a dropout or a clock step of {gap:.2g} s",
+    "lower split.gap to cut there instead")
+UNEVEN_SAMPLING = _fault(
+    "uneven-sampling", "uneven sampling: the steps of {signal} vary by {share:.0%} around "
+    "{period:.3g} s, but the model has one step length", "set period")
+
+# Sets of logs, and stores.
+NO_TRAJECTORY = _fault(
+    "no-trajectory", "it gives no trajectory; {cause}", "see what was dropped, and why", False)
+MUCH_DROPPED = _fault(
+    "much-dropped", "much of it is {cause}", "see what was dropped, and why", False)
+DUPLICATE_TRAJECTORIES = _fault(
+    "duplicate-trajectories",
+    "some of its trajectories are duplicates of others, and are counted once",
+    "harmless; the logs overlap", False)
+DUPLICATE_LOGS = _fault(
+    "duplicate-logs", "the same log is given twice, and each duplicate is counted once: {count} "
+    "copies, {logs}", "harmless; leave the copies out", False)
+ALREADY_STORED = _fault(
+    "already-stored", "{count} logs were in the store already, and are skipped",
+    "harmless; use a new store to read them again with other settings", False)
+LOG_GREW = _fault(
+    "log-grew", "{log} has grown, so its trajectory {id} is set aside as removed",
+    "harmless; a longer version takes its place", False)
+REMOVED_LEFT_OUT = _fault(
+    "removed-left-out", "{count} removed trajectories are left out",
+    "the node's ~/restore puts them back", False)
+STORED_NOTE = _fault(
+    "stored-note", "{note}", "a store kept this from another release: replay the log anew", False)
+CUT_MOVES_STEPS = _fault(
+    "cut-moves-steps", "the new bag does not replay to exactly the kept trajectories, as a cut "
+    "moves the steps beside it", "a split by gap or episode avoids that")
+
+# What the data can tell.
+TOO_FEW_STEPS = _fault(
+    "too-few-steps", "too few steps: {steps:.0f} for {count} parameters per state",
+    "record at least {enough}")
+CONSTANT_INPUT = _fault(
+    "constant-input", "the input {signals} never varies, so its effect is unknown",
+    "excite it, or take it out of input.signals")
+CONSTANT_STATE = _fault(
+    "constant-state", "the state {signals} never varies", "take it out of state.signals")
+NO_EXCITATION = _fault(
+    "no-excitation", "the input {signals} is a fixed function of {others} (closed-loop data with "
+    "no excitation), so their effects cannot be told apart", "add dither to it")
+LARGE_RIDGE = _fault(
+    "large-ridge", "the ridge ({ridge:g}) {rivals} the data in the direction of {signals}, and "
+    "shrinks the model there by {share:.0%}",
+    "lower the ridge, set scales, or excite those signals")
+FAR_FROM_OFFSETS = _fault(
+    "far-from-offsets", "the operating point is far from the offsets in {signals}",
+    "set state.offset and input.offset to {it}")
+WRAPPING_ANGLE = _fault(
+    "wrapping-angle", "{signal} leaps by a whole turn, so it wraps", "list it in unwrap.{unit}")
+LEAPS = _fault(
+    "leaps", "single steps leap over {factor:g} times the usual change: {places}",
+    "if those are wild samples or resets, set quarantine or split.episode")
+POOR_PREDICTION = _fault(
+    "poor-prediction",
+    'on held-out trajectories the model predicts {signals} no better than "nothing changes"',
+    "quarantine any flagged trajectories, check the signals, input.delay and the ridge, or raise "
+    "period")
+
+# Flags.
+PLANT_CHANGED = _fault(
+    "plant-changed", "the plant has changed at trajectory {id}, or it is driven very differently: "
+    "those from there on agree with each other but not with those before, so each side is judged "
+    "alone and the gain is a blend", "to follow the new plant, set window to {count} or reset")
+NEWEST_FLAGGED = _fault(
+    "newest-flagged",
+    "the newest {count} trajectories are all flagged, so the plant may have changed",
+    "check the robot. They will be accepted if more like them follow")
+MANY_FLAGGED = _fault(
+    "many-flagged", "{share:.0%} of the trajectories are flagged, which may be a second way of "
+    "moving, such as turning, and no fault", "look at them, or raise split.duration")
+QUARANTINE_FULL = _fault(
+    "quarantine-full", "{count} trajectories are flagged but quarantine_share lets only the worst "
+    "{room} be left out", "look for a common cause, or raise it")
+QUARANTINE_SPARED = _fault(
+    "quarantine-spared",
+    "nothing is quarantined, since the flagged trajectories hold the only excitation",
+    "record more data in which the inputs vary")
+
+# The model, its scores and its gain.
+SINGULAR_FIT = _fault(
+    "singular-fit", "the fit is numerically singular: some signals are so large that rounding "
+    "hides how they differ", "set offsets and scales, raise the ridge, or remove wild trajectories")
+NO_CONVERGENCE = _fault(
+    "no-convergence", "conjugate gradients did not converge", "use the cholesky solver")
+NOT_STABILIZABLE = _fault(
+    "not-stabilizable", "the fitted model (spectral radius {radius:.6g}) cannot be stabilised: the "
+    "inputs do not reach an unstable mode, or Q ignores one on the unit circle",
+    "record data in which every input varies, and give every state some weight")
+BARELY_STABLE = _fault(
+    "barely-stable", "the closed loop is barely stable (spectral radius {radius:.9f})",
+    "the inputs hardly reach one mode, so excite it, or take its signal out of the state")
+ONE_TRAJECTORY = _fault(
+    "one-trajectory",
+    "scores are undefined with one trajectory: without it there is no model to compare",
+    "add another, or lower split.duration", False)
+_ALONE = "record more like them"
+INDISPENSABLE = _fault(
+    "indispensable", "without trajectory {id} no stabilisable model is left, so it has no exact "
+    "score: the controller depends on it", _ALONE, False)
+MANY_INDISPENSABLE = _fault(
+    "many-indispensable", "no stabilisable model is left without any one of {ids}", _ALONE, False)
+
+# The node.
+OVER_EXACT_BUDGET = _fault(
+    "over-exact-budget", "exact scores no longer fit exact_budget, so IF^stoch stands in",
+    "raise the budget or set a window")
+MISSING_CLOCK = _fault(
+    "missing-clock", "use_sim_time is set but /clock is missing", "publish it, or unset that")
+TYPE_MISMATCH = _fault(
+    "type-mismatch", "type mismatch: it is published as {types}, and only one can be heard",
+    "give all its publishers one type")
+QOS_MISMATCH = _fault(
+    "qos-mismatch", "QoS mismatch: {setting} is {value}, which a publisher does not offer",
+    "set it to auto")
+UNUSABLE_TOPIC = _fault(
+    "unusable-topic", "{cause}", "a topic does not give its signals: do as the cause says", False)
+NO_PUBLISHER = _fault(
+    "no-publisher", "silent, with no publisher; {hint}",
+    "start the publisher, or correct the topic's name", False)
+SILENT_TOPIC = _fault("silent-topic", "silent for {time:.0f} s", "check its publisher")
+STORE_FAILED = _fault(
+    "store-failed", "{cause}", "the store cannot be written: do as the cause says", False)
+SCORING_FAILED = _fault("scoring-failed", "scoring failed ({error!r})", "please report it")
+# fmt: on

@@ -1,0 +1,62 @@
+"""The reader of every bag: its messages go through the same intake as the node's."""
+
+from itertools import islice
+
+from ...errors import SignalError
+from ...messages.definitions import message_type
+from ...settings import Settings
+from ...timeline.intake import Intake, wanted_topics
+from ...timeline.sources import CLOCK_SOURCE
+from ..reader import Reader, Reading, Reduction
+from ..survey import Survey
+from .bag import Bag, of_topic
+from .survey import survey_bag
+
+
+class BagReader(Reader):
+    def survey(self, settings: Settings) -> Survey:
+        with Bag(self.log) as bag:
+            return survey_bag(bag, settings)
+
+    def reduce(self, settings: Settings, reading: Reading) -> Reduction:
+        log = self.log
+        with Bag(log) as bag:
+            try:
+                topics = {name: bag.find_topic(name) for name in wanted_topics(settings)}
+            except SignalError as error:
+                raise SignalError(
+                    "; ".join([str(error), *(loss.text for loss in bag.losses)])
+                ) from None
+            clock = CLOCK_SOURCE.origin
+            use_clock = settings.clock == "auto" and clock in bag.topics and bag.counts()[clock] > 1
+            intake = Intake(settings, log.name, use_clock, reading.keep)
+            for name, topic in topics.items():
+                intake.connect(name, message_type(topic, settings.msg_paths))
+            if use_clock and intake.reference in (None, CLOCK_SOURCE) and clock not in topics:
+                topics[clock] = bag.topics[clock]
+                intake.connect(clock, message_type(topics[clock]))
+            trajectories, heard = [], set()
+            for batch in islice(
+                bag.batches({topic.name for topic in topics.values()}), reading.batches
+            ):
+                for name, topic in topics.items():
+                    received, raws = of_topic(batch, topic.name)
+                    intake.feed(name, received, raws)
+                    heard |= {name} if raws else set()
+                trajectories += intake.advance()
+                reading.report(bag.progress)
+            trajectories += intake.finish()
+            if silent := [name for name in topics if name not in heard]:
+                cause = f"{silent[0]} is declared but has no message; pick another topic"
+                raise SignalError("; ".join([cause, *(loss.text for loss in bag.losses)]))
+            intake.tally.notes.update((loss.text, loss) for loss in bag.losses)
+        joints: dict[str, str] = {}
+        for reader in intake.readers.values():
+            if problem := reader.problem():
+                raise SignalError(problem)
+            joints |= reader.joints
+        if settings.time_field and not any(r.has_time_field for r in intake.readers.values()):
+            raise SignalError(
+                f"no topic has the time.field {settings.time_field}; correct or unset it"
+            )
+        return Reduction(log, intake.settings, trajectories, intake.tally, joints)

@@ -1,0 +1,39 @@
+"""One log: a file, or the files of one recording."""
+
+import os
+from dataclasses import dataclass
+from hashlib import blake2b
+from pathlib import Path
+
+from .formats import Format, Kind
+
+
+@dataclass(frozen=True)
+class Log:
+    name: str  # The path as the user would write it.
+    format: Format | None  # None if it is unusable.
+    files: tuple[Path, ...] = ()
+    problem: str = ""
+    is_whole_folder: bool = False
+
+    @property
+    def kind(self) -> Kind:
+        return self.format.kind if self.format else Kind.UNUSABLE
+
+    @property
+    def folder_name(self) -> str:
+        """The name of the folder that the log lies in."""
+        folder = self.files[0].parent
+        return (folder.parent if self.is_whole_folder else folder).name
+
+    def size(self) -> int:
+        return sum(stat.st_size for stat in self._stats())
+
+    def fingerprint(self) -> str:
+        """Changes when a file is moved, grows or is rewritten."""
+        stats = [(stat.st_size, stat.st_mtime_ns) for stat in self._stats()]
+        return blake2b(ascii((self.files, stats)).encode(), digest_size=16).hexdigest()
+
+    def _stats(self) -> list[os.stat_result]:
+        paths = (Path(f"{file}{end}") for file in self.files for end in ("", "-wal"))
+        return [path.stat() for path in paths if path.is_file()]

@@ -1,0 +1,51 @@
+"""What every format's reader takes and gives."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Container
+from dataclasses import dataclass, field
+
+from ..settings import Settings
+from ..timeline.tally import Tally
+from ..timeline.trajectory import Trajectory
+from .log import Log
+from .survey import Survey
+
+Progress = Callable[[float], object]
+
+
+@dataclass
+class Reduction:
+    log: Log
+    settings: Settings  # With open slices closed.
+    trajectories: list[Trajectory] = field(default_factory=list)
+    tally: Tally = field(default_factory=Tally)
+    joints: dict[str, str] = field(default_factory=dict)
+    error: str = ""
+
+
+@dataclass(frozen=True)
+class Reading:
+    """Options that only some callers need."""
+
+    keep: Container[int] = ()  # Start times of the trajectories whose samples are wanted.
+    batches: int | None = None  # Stop early.
+    progress: Progress | None = None
+
+    def report(self, share: float) -> None:
+        if self.progress:
+            self.progress(share)
+
+
+class Reader(ABC):
+    """Reads one log, without changing it. Expected failures are raised as `Error`."""
+
+    def __init__(self, log: Log) -> None:
+        self.log = log
+
+    @abstractmethod
+    def survey(self, settings: Settings) -> Survey:
+        """Whatever signals there are, for `inspect` and `init`."""
+
+    @abstractmethod
+    def reduce(self, settings: Settings, reading: Reading) -> Reduction:
+        """The trajectories of the signals that the settings name."""

@@ -1,0 +1,38 @@
+"""Reads any log through its format's reader. Logs reduce independently of each other."""
+
+from dataclasses import replace
+
+from ..errors import Error, LogError
+from ..settings import Settings
+from .formats import Kind
+from .log import Log
+from .reader import Reader, Reading, Reduction
+from .survey import Survey
+
+
+def _reader(log: Log) -> Reader:
+    if log.format is None:
+        raise LogError(log.problem)
+    if log.kind is Kind.BAG:
+        from .bags.reader import BagReader
+
+        return BagReader(log)
+    reader: Reader = log.format.load()(log)
+    return reader
+
+
+def survey_log(log: Log, settings: Settings) -> Survey:
+    return _reader(log).survey(settings)
+
+
+def reduce_log(log: Log, settings: Settings, reading: Reading | None = None) -> Reduction:
+    """A log that cannot be used gives an `error`, so that one failure does not stop the rest."""
+    try:
+        reduction = _reader(log).reduce(settings, reading or Reading())
+    except (Error, OSError, UnicodeError) as error:
+        return Reduction(log, settings, error=str(getattr(error, "strerror", None) or error))
+    unnamed = log.files[0].stem if log.kind is Kind.STORE else log.folder_name
+    reduction.trajectories = [
+        replace(t, vehicle=t.vehicle or settings.vehicle or unnamed) for t in reduction.trajectories
+    ]
+    return reduction

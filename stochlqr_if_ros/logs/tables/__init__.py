@@ -1,0 +1,1 @@
+"""Logs of rows and columns."""

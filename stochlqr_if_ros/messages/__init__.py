@@ -1,0 +1,1 @@
+"""From bytes to numbers: definitions, CDR and field paths."""

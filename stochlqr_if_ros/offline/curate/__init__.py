@@ -1,0 +1,1 @@
+"""`curate`: copies of bags without some of their trajectories."""

@@ -1,0 +1,103 @@
+"""Chooses the trajectories to remove, writes the new bags, and accounts for them in a manifest."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from ... import findings
+from ...analysis.assessment import Assessment, assess
+from ...errors import DataError, LogError, first_failure, listed
+from ...logs.discover import one_log
+from ...logs.formats import Kind
+from ...logs.log import Log
+from ...logs.reading import reduce_log
+from ...report.document import FORMAT, Document, strict_json, trajectory_entry
+from ...settings import Settings
+from ...timeline.trajectory import Trajectory
+from ..replay.corpus import gather
+from .cutting import copy_without
+
+
+def curate(
+    logs: Sequence[Log],
+    settings: Settings,
+    output: Path,
+    drop: Collection[int],
+    keep: Collection[int],
+    cut_all_topics: bool,
+) -> Document:
+    """Write `output`, whole or not at all, and return its manifest."""
+    _check_places(logs, output)
+    corpus = gather(logs, settings)
+    if corpus.failures:
+        raise LogError(f"{first_failure(corpus.failures)}; nothing was written")
+    assessment = assess(replace(corpus.settings, quarantine=True), corpus.trajectories, True)
+    rows = _rows_to_remove(assessment, drop, keep)
+    removed = {corpus.trajectories[row].identity for row in rows}
+    manifest: Document = {
+        "format": FORMAT,
+        "removed": [_removal(assessment, row, chosen=bool(drop)) for row in rows],
+        "bags": [],
+    }
+    warnings = corpus.warnings + assessment.screening.warnings * (not drop)
+    sources = {t.source for t in corpus.trajectories}
+    output.parent.mkdir(parents=True, exist_ok=True)
+    with TemporaryDirectory(dir=output.parent, prefix=".writing-") as folder:
+        draft = Path(folder) / output.name
+        for log, place in zip(logs, _places(logs), strict=True):
+            # From the log itself, since the corpus leaves out what other logs already gave.
+            own = reduce_log(log, corpus.settings).trajectories
+            if own and log.name not in sources:
+                continue  # A copy of another log; the corpus has a warning for it.
+            cut = copy_without(log, draft / place, corpus.settings, own, removed, cut_all_topics)
+            manifest["bags"].append({"source": log.name, "path": str(place), "messages_cut": cut})
+            if not _replays_as(draft / place, corpus.settings, own, removed):
+                warnings.append(findings.CUT_MOVES_STEPS().about(log.name))
+        manifest |= findings.as_data(warnings)
+        (draft / "manifest.json").write_text(strict_json(manifest, indent=1) + "\n")
+        draft.rename(output)
+    return manifest
+
+
+def _check_places(logs: Sequence[Log], output: Path) -> None:
+    if output.exists() or output.is_symlink():
+        raise LogError(f"{output} exists already; remove it or choose another name")
+    for log in logs:
+        if log.kind in (Kind.TABLE, Kind.STORE):
+            raise LogError(
+                f"{log.name} is not a bag; use quarantine, or the rows of --csv, instead"
+            )
+        if log.is_whole_folder and log.files[0].parent in output.resolve().parents:
+            raise LogError(f"{output} lies inside the bag {log.name}; choose another place")
+
+
+def _places(logs: Sequence[Log]) -> list[Path]:
+    names = [Path(log.name).resolve().stem for log in logs]
+    if len(logs) == 1:
+        return [Path()]
+    return [Path(name if names.count(name) == 1 else f"{name}-{k}") for k, name in enumerate(names)]
+
+
+def _rows_to_remove(
+    assessment: Assessment, drop: Collection[int], keep: Collection[int]
+) -> list[int]:
+    ids = assessment.ids.tolist()
+    if unknown := sorted({*drop, *keep} - set(ids)):
+        raise DataError(f"there is no trajectory {listed(unknown)}; the ids are 0 to {ids[-1]}")
+    chosen = set(drop or assessment.ids[assessment.quarantined].tolist()) - set(keep)
+    return [row for row, key in enumerate(ids) if key in chosen]
+
+
+def _removal(assessment: Assessment, row: int, chosen: bool) -> Document:
+    entry = trajectory_entry(assessment, row)
+    return entry | {"reason": "chosen with --drop"} if chosen else entry
+
+
+def _replays_as(
+    bag: Path, settings: Settings, original: Sequence[Trajectory], removed: Collection[object]
+) -> bool:
+    found = reduce_log(one_log(str(bag)), settings).trajectories
+    return [t.identity for t in found] == [
+        t.identity for t in original if t.identity not in removed
+    ]

@@ -1,0 +1,1 @@
+"""`inspect` and `init`: what is in some logs, and the settings that suit them."""

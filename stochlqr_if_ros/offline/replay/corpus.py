@@ -1,0 +1,150 @@
+"""Joins the reductions of many logs, counting each trajectory once."""
+
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from hashlib import blake2b
+
+from ... import findings
+from ...errors import DataError, LogError, first_failure, listed
+from ...findings import Finding
+from ...logs.formats import Kind
+from ...logs.log import Log
+from ...logs.reader import Reduction
+from ...settings import Settings
+from ...store import Store
+from ...store.records import LogRecord
+from ...timeline.tally import DROPS
+from ...timeline.trajectory import Trajectory
+from .shelf import Shelf, StoreShelf
+from .workers import reduce_logs
+
+_ROUTINE = ("no input yet", "gate closed", "duplicate trajectory")
+_MUCH = 0.25  # Of the steps that were kept.
+
+
+@dataclass
+class Corpus:
+    settings: Settings
+    trajectories: list[Trajectory] = field(default_factory=list)
+    logs: dict[str, Log] = field(default_factory=dict)  # Those that were given, by name.
+    dropped: Counter[str] = field(default_factory=Counter)
+    warnings: list[Finding] = field(default_factory=list)
+    failures: dict[str, str] = field(default_factory=dict)
+    added: int = 0
+
+
+def gather(
+    logs: Sequence[Log], settings: Settings, jobs: int = 1, scheduler: str | None = None
+) -> Corpus:
+    """With `store` set, new logs go into it one by one, and the corpus is all that it holds."""
+    with ExitStack() as resources:
+        if settings.store:
+            shelf: Shelf = StoreShelf(
+                resources.enter_context(Store(settings.store, True)), settings
+            )
+        else:
+            shelf = Shelf(settings, keep_ids=len(logs) == 1 and logs[0].kind is Kind.STORE)
+        joiner = _Joiner(shelf, logs)
+        unread = [log for log in logs if not joiner.recall(log)]
+        for reduction in reduce_logs(unread, shelf.settings, jobs, scheduler):
+            joiner.admit(reduction)
+        return joiner.finish()
+
+
+class _Joiner:
+    def __init__(self, shelf: Shelf, logs: Sequence[Log]) -> None:
+        self._shelf = shelf
+        self.corpus = Corpus(shelf.settings, logs={log.name: log for log in logs})
+        self._joints: dict[str, tuple[str, str]] = {}
+        self._notes: dict[Finding, list[str]] = {}  # The logs that each note is about.
+        self._copies: list[str] = []
+        self._recalled = 0
+
+    def recall(self, log: Log) -> bool:
+        """Whether the shelf already has this log. If so, what was said of it is said again."""
+        if record := self._shelf.record_of(log):
+            self._account(record)
+            self._recalled += 1
+        return bool(record) or self._shelf.is_itself(log)
+
+    def admit(self, reduction: Reduction) -> None:
+        log, corpus, shelf = reduction.log, self.corpus, self._shelf
+        if problem := reduction.error or self._disagreement(reduction):
+            corpus.failures[log.name] = problem
+            return
+        if shelf.settings.open_slices:
+            corpus.settings = shelf.settings = reduction.settings
+        found, tally = reduction.trajectories, reduction.tally
+        content = blake2b(b"".join(t.content for t in found), digest_size=16).hexdigest()
+        original = shelf.log_with(content) if found else None
+        fresh = [] if original else shelf.new_among(found)
+        tally.drop("duplicate trajectory", len(found) - len(fresh))
+        notes = list(tally.notes.values())
+        if not original and len(fresh) < len(found):
+            notes.append(findings.DUPLICATE_TRAJECTORIES())
+        faults = Counter({r: n for r, n in tally.dropped.items() if r not in _ROUTINE})
+        if not found:
+            notes.append(findings.NO_TRAJECTORY(cause=_main_cause(tally.dropped)))
+        elif max(faults.values(), default=0) > _MUCH * sum(t.steps for t in found):
+            notes.append(findings.MUCH_DROPPED(cause=_main_cause(faults)))
+        record = LogRecord(log.name, content, original, notes, dict(tally.dropped))
+        corpus.warnings += shelf.add(log, record, fresh)
+        corpus.added += len(fresh)
+        self._account(record)
+
+    def _disagreement(self, reduction: Reduction) -> str:
+        known = self.corpus.settings
+        if not known.open_slices and known.names != reduction.settings.names:
+            return (
+                f"its arrays give {len(reduction.settings.names)} signals where earlier logs gave "
+                f"{len(known.names)}; give the slices bounds"
+            )
+        for place, joint in reduction.joints.items():
+            first, log = self._joints.setdefault(place, (joint, reduction.log.name))
+            if first != joint:
+                return f"{place} is {joint} here but {first} in {log}; pick joints by name"
+        return ""
+
+    def _account(self, record: LogRecord) -> None:
+        if record.copy:
+            self.corpus.dropped["duplicate trajectory"] += record.dropped["duplicate trajectory"]
+            self._copies.append(f"{record.name} (of {record.copy})")
+            return
+        self.corpus.dropped.update(record.dropped)
+        for note in record.notes:
+            self._notes.setdefault(note, []).append(record.name)
+
+    def finish(self) -> Corpus:
+        corpus, copies = self.corpus, self._copies
+        corpus.trajectories = self._shelf.finish()[-corpus.settings.window :]
+        corpus.warnings += [note.about(listed(names, 3)) for note, names in self._notes.items()]
+        if copies:
+            corpus.warnings.append(
+                findings.DUPLICATE_LOGS(count=len(copies), logs=listed(copies, 3))
+            )
+        if self._recalled:
+            corpus.warnings.append(findings.ALREADY_STORED(count=self._recalled))
+        if not corpus.trajectories:
+            _explain_emptiness(corpus)
+        return corpus
+
+
+def _main_cause(dropped: Counter[str]) -> str:
+    if not dropped:
+        return "it has too few states for a step; check period and the log"
+    reason, count = dropped.most_common(1)[0]
+    return f"dropped as {reason}: {count} {DROPS[reason]}"
+
+
+def _explain_emptiness(corpus: Corpus) -> None:
+    if corpus.failures:
+        others = len(corpus.failures) - 1
+        raise LogError(
+            first_failure(corpus.failures) + f" ({others} more logs failed too)" * bool(others)
+        )
+    raise DataError(
+        "; ".join(found.text for found in corpus.warnings[:3])
+        or "there are no trajectories; give a log with some"
+    )

@@ -1,0 +1,234 @@
+"""Every setting once: its name, type, default, description and check.
+
+The node's parameters, the YAML loader, `--set` and the table in docs/settings.md all read this.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..core.arrays import Floats
+from ..core.problem import MAX_DIMENSION, MAX_STEPS, SOLVERS, Problem
+from ..errors import SettingsError, nearest
+from . import parse
+from .signals import expand_slices, is_open_slice
+
+_DAY = 86_400.0
+
+
+def _setting(key: str, default: Any, check: parse.Parse, description: str) -> Any:
+    return field(default=default, metadata={"key": key, "parse": check, "help": description})
+
+
+@dataclass(frozen=True)
+class Settings:
+    # fmt: off
+    state_signals: tuple[str, ...] = _setting(
+        "state.signals", (), parse.texts, "The signals that make up the state x. Required.")
+    input_signals: tuple[str, ...] = _setting(
+        "input.signals", (), parse.texts, "The signals that make up the input u. Required.")
+    state_offset: tuple[float, ...] = _setting(
+        "state.offset", (0.0,), parse.numbers,
+        "The operating point: one number or one per signal. The model sees "
+        "(value - offset) / scale, and Q, R and the ridge apply there.")
+    state_scale: tuple[float, ...] = _setting(
+        "state.scale", (1.0,), parse.numbers, "A typical size: one number or one per signal.")
+    input_offset: tuple[float, ...] = _setting(
+        "input.offset", (0.0,), parse.numbers, "The input that holds the operating point.")
+    input_scale: tuple[float, ...] = _setting(
+        "input.scale", (1.0,), parse.numbers, "A typical size: one number or one per signal.")
+    cost_q: tuple[float, ...] = _setting(
+        "cost.q", (1.0,), parse.numbers, "Q: a scalar, a diagonal, or all entries row by row.")
+    cost_r: tuple[float, ...] = _setting(
+        "cost.r", (1.0,), parse.numbers, "R: a scalar, a diagonal, or all entries row by row.")
+    ridge: float = _setting(
+        "ridge", 1e-3, parse.number(1e-100),
+        "The ridge weight lambda, against the mean squared error.")
+    constant: bool = _setting(
+        "constant", False, parse.truth, "Also fit a constant term: x+ = A x + B u + c.")
+    solver: str = _setting(
+        "solver", "cholesky", parse.choice(*SOLVERS),
+        "`cholesky`, or `cg` for conjugate gradients, in the solves that all scores share.")
+    period: float = _setting(
+        "period", 0.0, parse.number(1e-5, _DAY, or_zero=True),
+        "Seconds per step; states are interpolated onto that grid. 0 takes each sample of the "
+        "first state signal as a step.")
+    clock: str = _setting(
+        "clock", "auto", parse.choice("auto", "header", "receive"),
+        "`header`, `receive`, or `auto`: stamps where they are sound, with other messages mapped "
+        "onto the same clock by their time of arrival.")
+    time_field: str = _setting(
+        "time.field", "", parse.text,
+        "The field or CSV column that holds the time, if it is not found unaided.")
+    time_unit: str = _setting(
+        "time.unit", "auto", parse.choice("auto", "s", "ms", "us", "ns"),
+        "The unit of a numeric time: `s`, `ms`, `us`, `ns` or `auto`.")
+    time_lateness: float = _setting(
+        "time.lateness", 0.5, parse.number(0, 600),
+        "Seconds by which topics may arrive out of order with each other.")
+    input_delay: float = _setting(
+        "input.delay", 0.0, parse.number(0, 600), "Seconds from a command to its effect.")
+    input_max_age: float = _setting(
+        "input.max_age", 0.0, parse.number(0, _DAY),
+        "Seconds that a command holds. 0: until the next.")
+    unwrap_radians: tuple[str, ...] = _setting(
+        "unwrap.radians", (), parse.texts,
+        "Signals that wrap at 2 pi. A quaternion needs no entry.")
+    unwrap_degrees: tuple[str, ...] = _setting(
+        "unwrap.degrees", (), parse.texts, "Signals that wrap at 360.")
+    split_gap: float = _setting(
+        "split.gap", 1.0, parse.number(1e-6, _DAY),
+        "Seconds without a state that end a trajectory.")
+    split_duration: float = _setting(
+        "split.duration", 10.0, parse.number(0, 1e9),
+        "The longest trajectory in seconds; the next starts at the same state. 0: no limit.")
+    split_min_steps: int = _setting(
+        "split.min_steps", 2, parse.whole(1, MAX_STEPS),
+        "Shorter trajectories are dropped and counted.")
+    split_episode: str = _setting(
+        "split.episode", "", parse.text,
+        "A signal, numeric or text, whose change ends a trajectory.")
+    split_gate: str = _setting(
+        "split.gate", "", parse.text, "A signal that must be non-zero for steps to be recorded.")
+    exact: str = _setting(
+        "exact", "auto", parse.choice("auto", "always", "never", for_truth=("never", "always")),
+        "Exact scores and regrets: `always`, `never`, or `auto`: always offline, and live while "
+        "they fit `exact_budget`.")
+    exact_budget: float = _setting(
+        "exact_budget", 0.5, parse.number(0, _DAY),
+        "Seconds that the node may spend on exact scores.")
+    flag_threshold: float = _setting(
+        "flag_threshold", 4.0, parse.number(1, 1e6),
+        "The robust z-score above which a flag is raised.")
+    quarantine: bool = _setting(
+        "quarantine", False, parse.truth,
+        "Leave flagged trajectories out of the model and the gain.")
+    quarantine_share: float = _setting(
+        "quarantine_share", 0.2, parse.number(0, 0.5),
+        "The largest share of the trajectories that quarantine may leave out.")
+    window: int = _setting(
+        "window", 0, parse.whole(0, 10**9), "Use only the newest N trajectories. 0: all.")
+    store: str = _setting("store", "", parse.text, "An SQLite file that keeps the trajectories.")
+    vehicle: str = _setting(
+        "vehicle", "", parse.text,
+        "A name to group trajectories by. By default, a log's folder or a store's name.")
+    msg_paths: tuple[str, ...] = _setting(
+        "msg_paths", (), parse.texts,
+        "Folders of .msg files, for types that a bag does not define.")
+    qos_reliability: str = _setting(
+        "qos.reliability", "auto", parse.choice("auto", "reliable", "best_effort"),
+        "`reliable`, `best_effort`, or `auto` to follow the publishers.")
+    qos_durability: str = _setting(
+        "qos.durability", "auto", parse.choice("auto", "volatile", "transient_local"),
+        "`volatile`, `transient_local`, or `auto` to follow the publishers.")
+    qos_depth: int = _setting(
+        "qos.depth", 4000, parse.whole(1, 10**6), "Messages that may wait for the node, per topic.")
+    intake: str = _setting(
+        "intake", "auto", parse.choice("auto", "poll", "callback"),
+        "How the node takes messages. `poll` is far cheaper, but needs the middleware to note each "
+        "arrival; `auto` polls on Fast DDS.")
+    # fmt: on
+
+    def changed(self, values: Mapping[str, Any]) -> "Settings":
+        """A copy with `values`, by dotted key, each checked alone. None restores a default."""
+        parsed: dict[str, Any] = {}
+        for key, value in values.items():
+            if key not in FIELDS:
+                raise SettingsError(f"unknown setting {key[:80]!r}; {nearest(key, FIELDS, 3)}")
+            entry = FIELDS[key]
+            try:
+                parsed[entry.name] = (
+                    entry.default if value is None else entry.metadata["parse"](value)
+                )
+            except ValueError as error:
+                raise SettingsError(f"{key} is {repr(value)[:80]}; {error}") from None
+        return replace(self, **parsed)
+
+    def value(self, key: str) -> Any:
+        return getattr(self, FIELDS[key].name)
+
+    def checked(self) -> "Settings":
+        """Check the settings against each other. Sizes wait until open slices are closed."""
+        for key in ("state.signals", "input.signals"):
+            if not self.value(key):
+                raise SettingsError(
+                    f"{key} is not set; give a config that lists it (`stochlqr_if init LOG` "
+                    "writes one), under `/**: ros__parameters:`"
+                )
+        if self.open_slices:
+            return self
+        for name in self.names:
+            if self.names.count(name) > 1:
+                raise SettingsError(f"the signal {name} is listed twice; list each once")
+        for name in expand_slices(self.unwrap_radians + self.unwrap_degrees):
+            if name not in self.names:
+                raise SettingsError(f"unwrap lists {name}, no signal; {nearest(name, self.names)}")
+        _ = self.offset, self.problem
+        if not (np.abs(self.scale) >= 1e-100).all():
+            raise SettingsError("state.scale and input.scale must not hold 0; use 1 for no scaling")
+        if 0 < self.split_duration < self.period * self.split_min_steps * (1 - 1e-9):
+            raise SettingsError(
+                f"split.duration ({self.split_duration:g} s) is shorter than split.min_steps steps "
+                f"of {self.period:g} s, so every trajectory would be dropped; raise it"
+            )
+        return self
+
+    @cached_property
+    def open_slices(self) -> tuple[str, ...]:
+        """Signals whose number of elements only a message can tell."""
+        return tuple(filter(is_open_slice, self.state_signals + self.input_signals))
+
+    @cached_property
+    def states(self) -> tuple[str, ...]:
+        return self._expanded("state.signals")
+
+    @cached_property
+    def inputs(self) -> tuple[str, ...]:
+        return self._expanded("input.signals")
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.states + self.inputs
+
+    @cached_property
+    def offset(self) -> Floats:
+        """One for each state and then each input."""
+        return self._per_signal("offset")
+
+    @cached_property
+    def scale(self) -> Floats:
+        return self._per_signal("scale")
+
+    @cached_property
+    def problem(self) -> Problem:
+        sizes = len(self.states), len(self.inputs)
+        return Problem(*sizes, self.cost_q, self.cost_r, self.ridge, self.constant, self.solver)
+
+    def _expanded(self, key: str) -> tuple[str, ...]:
+        names = expand_slices(self.value(key))
+        if len(names) > MAX_DIMENSION:
+            raise SettingsError(f"{key} names over {MAX_DIMENSION} signals, the limit; list fewer")
+        return names
+
+    def _per_signal(self, what: str) -> Floats:
+        parts = []
+        for side, count in (("state", len(self.states)), ("input", len(self.inputs))):
+            given = self.value(f"{side}.{what}")
+            if len(given) not in (1, count):
+                raise SettingsError(
+                    f"{side}.{what} has {len(given)} entries but there are {count} {side} signals; "
+                    f"give 1 or {count}"
+                )
+            parts.append(np.broadcast_to(given, count))
+        return np.concatenate(parts)
+
+
+FIELDS = {entry.metadata["key"]: entry for entry in fields(Settings)}
+CHANGEABLE = ("cost.q", "cost.r", "ridge", "quarantine")  # While the node runs.
+
+
+def nanoseconds(seconds: float) -> int:
+    return round(seconds * 1e9)

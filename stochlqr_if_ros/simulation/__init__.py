@@ -1,0 +1,1 @@
+"""Plants, sensors and faults, for the demo, the simulator node, the benchmarks and the tests."""

@@ -1,0 +1,34 @@
+"""Simulated runs as bags. Values are float64 and times are integers, so nothing is lost."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from ..logs.bags.writer import new_bag
+from ..settings import Settings
+from ..settings.writing import config_text
+from .flights import FLIGHT, SETTINGS, messages
+from .plants import Run
+
+START = 1_700_000_000 * 10**9
+
+
+def write_runs(path: Path, runs: Sequence[Run], period: float, storage: str = "mcap") -> None:
+    with new_bag(path, storage) as bag:
+        for m in messages(runs, period, START):
+            arrays = (
+                np.array(values, dtype=float) for values in (m.position, m.velocity, m.effort)
+            )
+            message = bag.message(
+                "sensor_msgs/msg/JointState", bag.header(m.stamp), m.name, *arrays
+            )
+            bag.write(f"/{m.topic}", m.stamp, message)
+
+
+def write_flights(path: Path, runs: Sequence[Run], storage: str = "mcap") -> Path:
+    """Returns the path of their config."""
+    write_runs(path, runs, FLIGHT.period, storage)
+    config = path / "config.yaml"
+    config.write_text(config_text(Settings().changed(SETTINGS), dict.fromkeys(SETTINGS, "")))
+    return config

@@ -1,0 +1,138 @@
+"""The store's file: its lock, its tables, its transactions and its errors.
+
+The rollback journal is used rather than a write-ahead log, so a store at rest is a single file
+that can be copied or read from read-only media.
+"""
+
+import fcntl
+import os
+import sqlite3
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TypeVar
+
+from ..errors import StoreError
+
+_Self = TypeVar("_Self")
+FORMAT = 1
+APPLICATION, APPLICATION_AT = b"SLQR", 68  # SQLite's application id, and its place in the file.
+_TABLES = (
+    "CREATE TABLE meta (key TEXT PRIMARY KEY, value TEXT NOT NULL)",
+    "CREATE TABLE logs (fingerprint TEXT PRIMARY KEY, record TEXT NOT NULL)",
+    """CREATE TABLE trajectories (
+        id INTEGER PRIMARY KEY, removed INTEGER NOT NULL, source TEXT NOT NULL,
+        vehicle TEXT NOT NULL, start_ns INTEGER NOT NULL, end_ns INTEGER NOT NULL,
+        steps INTEGER NOT NULL, unevenness REAL NOT NULL, content BLOB NOT NULL,
+        moments BLOB NOT NULL, largest_change BLOB NOT NULL, crc INTEGER NOT NULL,
+        UNIQUE (content, start_ns))""",
+)
+
+
+def is_store(path: Path) -> bool:
+    try:
+        with path.open("rb") as file:
+            return file.read(100).startswith(APPLICATION, APPLICATION_AT)
+    except OSError:
+        return False
+
+
+class Database:
+    """A context manager. With `writable`, the file is made if missing, and has no other writer."""
+
+    def __init__(self, path: str | Path, writable: bool = False) -> None:
+        self.path, self._writable = Path(path).expanduser(), writable
+        self._lock: int | None = None
+        self._db: sqlite3.Connection | None = None
+        self._open()
+
+    def __enter__(self: _Self) -> _Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _open(self) -> None:
+        try:
+            with self._guard():
+                self._connect()
+        except StoreError:
+            self.close()
+            raise
+
+    def _connect(self) -> None:
+        if self._writable:
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+            self._lock = os.open(self.path, os.O_RDWR | os.O_CREAT, 0o644)
+            fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        if (size := self.path.stat().st_size) and not is_store(self.path):
+            raise StoreError(f"{self.path} is not a store, or is corrupt; choose another file")
+        # Even a reader must be able to roll back what a killed writer left half done.
+        mode = "rw" if self._writable or Path(f"{self.path}-journal").exists() else "ro"
+        uri = f"{self.path.resolve().as_uri()}?mode={mode}"
+        self._db = sqlite3.connect(
+            uri, 2.0, uri=True, isolation_level=None, check_same_thread=False
+        )
+        self._db.execute("PRAGMA synchronous = EXTRA")
+        version = self._db.execute("PRAGMA user_version").fetchone()[0]
+        if self._writable and not (size and self.path.stat().st_size):
+            with self._transaction() as db:
+                db.execute(f"PRAGMA application_id = {int.from_bytes(APPLICATION, 'big')}")
+                db.execute(f"PRAGMA user_version = {FORMAT}")
+                for table in _TABLES:
+                    db.execute(table)
+        elif version != FORMAT:
+            raise StoreError(
+                f"{self.path} has format version {version}, and this release reads {FORMAT}; "
+                "upgrade stochlqr_if_ros"
+            )
+        elif self._db.execute("PRAGMA quick_check(1)").fetchone()[0] != "ok":
+            raise sqlite3.DatabaseError("its structure is damaged")
+
+    def close(self) -> None:
+        if self._db:
+            self._db.close()
+        if self._lock is not None:
+            os.close(self._lock)
+        self._db = self._lock = None
+
+    @contextmanager
+    def _guard(self) -> Iterator[None]:
+        try:
+            yield
+        except BlockingIOError:
+            raise StoreError(
+                f"the store {self.path} is locked by another writer; stop it or use another file"
+            ) from None
+        except (sqlite3.OperationalError, OSError) as error:
+            raise StoreError(
+                f"cannot use the store {self.path}: {getattr(error, 'strerror', error)}; check the "
+                "path and the free space, and close other programs that have it open"
+            ) from None
+        except (sqlite3.DatabaseError, ValueError, TypeError, LookupError) as error:
+            raise StoreError(
+                f"the store {self.path} is corrupt ({error}) and is left as it is; restore a copy, "
+                "or move it aside to start afresh"
+            ) from None
+
+    @property
+    def _connection(self) -> sqlite3.Connection:
+        if self._db is None:
+            self._open()
+        assert self._db is not None
+        return self._db
+
+    @contextmanager
+    def _transaction(self) -> Iterator[sqlite3.Connection]:
+        with self._guard():
+            db = self._connection
+            db.execute("BEGIN IMMEDIATE")
+            try:
+                yield db
+                db.execute("COMMIT")
+            finally:
+                db.rollback()
+
+    def _rows(self, query: str, *parameters: object) -> list[Any]:
+        with self._guard():
+            return self._connection.execute(query, parameters).fetchall()

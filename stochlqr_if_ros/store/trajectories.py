@@ -1,0 +1,118 @@
+"""What a store holds: trajectories, the logs that they came from, and settings."""
+
+import json
+from collections.abc import Iterable, Mapping
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from ..errors import Error, StoreError
+from ..settings import Settings
+from ..timeline.trajectory import Trajectory
+from .database import Database
+from .definition import SCORING, definition_of, spelling_of
+from .records import LogRecord
+from .rows import COLUMNS, row_of, trajectory_of
+
+
+def cannot_set_removed(key: int, removed: bool) -> Error:
+    state = "in use" if removed else "removed"
+    return Error(f"no trajectory {key} is {state}; see ~/scores for the ids in use")
+
+
+class Store(Database):
+    def get(self, key: str) -> Any:
+        with self._guard():
+            rows = self._rows("SELECT value FROM meta WHERE key = ?", key)
+            return json.loads(rows[0][0]) if rows else None
+
+    def put(self, values: Mapping[str, Any]) -> None:
+        with self._transaction() as db:
+            pairs = [(key, json.dumps(value)) for key, value in values.items()]
+            db.executemany("INSERT OR REPLACE INTO meta VALUES (?, ?)", pairs)
+
+    def stored_values(self) -> dict[str, Any]:
+        """The settings that it was last written with, by key; empty for a new store."""
+        return {**(self.get("scoring") or {}), **(self.get("definition") or {})}
+
+    def check(self, settings: Settings) -> None:
+        """Refuse settings under which the statistics would mean something else."""
+        stored = self.get("definition") or {}
+        for key, value in definition_of(settings).items():
+            if stored.get(key, value) != value:
+                raise StoreError(
+                    f"the store {self.path} was made with {key} = {stored[key]}, not {value}; "
+                    "restore that setting or use another file"
+                )
+
+    def close_slices(self, settings: Settings) -> Settings:
+        """Open slices as they were closed when the store was made, if they are spelled alike."""
+        if settings.open_slices and self.get("spelling") == spelling_of(settings):
+            stored = self.stored_values()
+            keys = ("state.signals", "input.signals")
+            return settings.changed({key: stored[key] for key in keys}).checked()
+        return settings
+
+    def adopt(self, settings: Settings, as_written: Settings | None = None) -> None:
+        """Check the settings, then record them."""
+        self.check(settings)
+        values: dict[str, Any] = {
+            "definition": definition_of(settings),
+            "scoring": {key: settings.value(key) for key in SCORING},
+        }
+        values |= {"spelling": spelling_of(as_written)} if as_written else {}
+        if any(json.dumps(self.get(key)) != json.dumps(value) for key, value in values.items()):
+            self.put(values)
+
+    def next_id(self) -> int:
+        return int(self._rows("SELECT coalesce(max(id) + 1, 0) FROM trajectories")[0][0])
+
+    def holds(self, trajectory: Trajectory) -> bool:
+        query = "SELECT 1 FROM trajectories WHERE content = ? AND start_ns = ?"
+        return bool(self._rows(query, *trajectory.identity))
+
+    def add(
+        self,
+        trajectories: Iterable[Trajectory],
+        log: tuple[str, LogRecord] | None = None,
+        removed: bool = False,
+    ) -> None:
+        """All or nothing, and on disk when this returns. `log` is a fingerprint and a record."""
+        with self._transaction() as db:
+            query = f"INSERT INTO trajectories ({COLUMNS}, crc, removed) VALUES ({'?,' * 11}?)"
+            db.executemany(query, ((*row_of(item), removed) for item in trajectories))
+            if log:
+                db.execute("INSERT OR REPLACE INTO logs VALUES (?, ?)", (log[0], log[1].to_json()))
+
+    def logs(self) -> dict[str, LogRecord]:
+        with self._guard():
+            return {
+                key: LogRecord.from_json(text) for key, text in self._rows("SELECT * FROM logs")
+            }
+
+    def load(self, newest: int = 0, removed: bool = False) -> list[Trajectory]:
+        """In order of id; only the `newest`, unless that is 0."""
+        query = (
+            f"SELECT {COLUMNS}, crc FROM trajectories WHERE removed = ? ORDER BY id DESC LIMIT ?"
+        )
+        with self._guard():
+            rows = self._connection.execute(query, (removed, newest or -1))
+            return [trajectory_of(*row) for row in rows][::-1]
+
+    def set_removed(self, keys: Iterable[int], removed: bool) -> None:
+        with self._transaction() as db:
+            for key in set(keys):
+                query = "UPDATE trajectories SET removed = ? WHERE id = ? AND removed != ?"
+                if not db.execute(query, (removed, key, removed)).rowcount:
+                    raise cannot_set_removed(key, removed)
+
+    def set_aside(self) -> Path:
+        """Rename the file, and start an empty one with the same settings."""
+        kept = {key: self.get(key) for key in ("definition", "scoring", "spelling")}
+        names = (self.path.with_name(f"{self.path.name}.{n}.old") for n in count(1))
+        aside = next(name for name in names if not name.exists())
+        with self._guard():
+            self.path.rename(aside)
+        self.close()
+        self.put(kept)
+        return aside

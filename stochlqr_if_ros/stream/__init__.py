@@ -1,1 +1,0 @@
-"""From messages to trajectories. Knows neither rclpy nor rosbags."""

@@ -1,0 +1,1 @@
+"""From numbers to trajectories: clocks, alignment and splitting."""

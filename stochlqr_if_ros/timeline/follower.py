@@ -1,0 +1,145 @@
+"""Places the samples of a source other than the reference on the timeline.
+
+A stamp is sound if the reference showed that time within `time.lateness` of the sample's arrival.
+Any other sample gets the time that the reference showed when it arrived. That serves for
+unstamped commands beside simulated time, for zero stamps and for a second machine's clock.
+"""
+
+import numpy as np
+
+from .. import findings
+from ..core.arrays import Bools, Ints, leading
+from ..settings import Settings, nanoseconds
+from .clock import NEVER, Placed, Timeline, joined, rows_from
+from .sources import Role, Samples, Source
+from .tally import Tally
+
+MOST_WAITING = 100_000
+_HEADER_LATENESS = 10.0  # With clock: header, only a stamp further out than this is doubted.
+_NOTABLE_SKEW = 0.03e9  # And at least two samples of the reference.
+_SKEW_SAMPLES = 20
+
+
+def lateness_of(settings: Settings) -> int:
+    least = _HEADER_LATENESS if settings.clock == "header" else 0.0
+    return nanoseconds(max(settings.time_lateness, least))
+
+
+class Follower:
+    def __init__(
+        self, source: Source, timeline: Timeline, settings: Settings, tally: Tally
+    ) -> None:
+        self._source, self._timeline, self._tally = source, timeline, tally
+        self._lateness, self._headers_only = lateness_of(settings), settings.clock == "header"
+        self._waiting: Samples | None = None
+        self._last, self._was_sound = NEVER, True
+        self._compared = self._unsound = 0
+        self._skewed = np.zeros(2, dtype=int)  # Counts of sound stamps far behind and far ahead.
+
+    def add(self, samples: Samples) -> None:
+        self._waiting = joined(self._waiting, samples)
+
+    @property
+    def oldest_waiting(self) -> int | None:
+        waiting = self._waiting
+        return int(waiting.received[0]) if waiting and len(waiting.received) else None
+
+    @property
+    def waiting(self) -> int:
+        return len(self._waiting.received) if self._waiting else 0
+
+    def advance(self, final: bool) -> Placed | None:
+        """Place the samples whose time no later message can change."""
+        waiting, timeline = self._waiting, self._timeline
+        if waiting is None or not len(waiting.received):
+            return None
+        placed = self._place(waiting, final) if len(timeline.times) else None
+        if self._waiting and (excess := self.waiting - MOST_WAITING) > 0:
+            self._tally.drop("overflow", excess)
+            self._waiting = rows_from(self._waiting, excess)
+        return placed
+
+    def _place(self, waiting: Samples, final: bool) -> Placed:
+        timeline, received = self._timeline, waiting.received
+        arrival = timeline.time_at(received)
+        # At the end, a state's next sample is still needed to interpolate the lead's last.
+        beyond = self._lateness if self._source.role is Role.STATE else 0
+        mappable = received < timeline.received[-1] + final * (1 + beyond)
+        if waiting.stamps is None:
+            own, sound, decided = arrival, mappable, mappable
+        else:
+            own = self._own_times(waiting.stamps, arrival)
+            sound, decided = self._judge(own, received, mappable, final)
+        times = np.where(sound, own, arrival)
+        # A sample placed far ahead would put all later ones out of order.
+        decided = decided & (times <= timeline.times[-1] + timeline.gap)
+        count = leading(decided)
+        self._waiting, sound = rows_from(waiting, count), sound[:count]
+        keep = sound if self._headers_only else np.ones(count, dtype=bool)
+        self._tally.drop("stamp out of line", count - int(keep.sum()))
+        if waiting.stamps is not None and count:
+            self._was_sound = bool(sound[-1])
+            self._compare(own[:count] - arrival[:count], sound, received[:count])
+        return self._in_order(Placed(times[:count], received[:count], waiting.values[:count]), keep)
+
+    def _judge(
+        self, own: Ints, received: Ints, mappable: Bools, final: bool
+    ) -> tuple[Bools, Bools]:
+        """Which stamps are sound, and for which that is certain."""
+        timeline, lateness = self._timeline, self._lateness
+        newest, reached = timeline.received[-1], own <= timeline.times[-1]
+        too_old = own < timeline.time_at(received - lateness)
+        sound = ~too_old & (own <= timeline.time_at(received + lateness))
+        overdue = received + lateness < newest
+        verdicts = sound[overdue | reached]
+        if final and (verdicts[-1] if len(verdicts) else self._was_sound):
+            # The reference has merely stopped first, so the source's last stamps are believed.
+            sound |= ~overdue & ~np.logical_or.accumulate(reached[::-1])[::-1]
+        accepted = sound & reached & (received - lateness < newest + final)
+        return sound, accepted | (mappable & (too_old | overdue | final))
+
+    def _own_times(self, stamps: Ints, arrival: Ints) -> Ints:
+        """Each stamp in the epoch, of those around its arrival, that puts it nearest to it."""
+        epochs = self._timeline.epochs
+        if len(epochs) == 1:
+            return stamps + epochs[0].offset
+        around = self._timeline.epoch_of(arrival)[:, None] + np.array([0, 1, -1])
+        offsets = np.array([epoch.offset for epoch in epochs]).take(around, mode="clip")
+        choices = stamps[:, None] + offsets
+        return np.asarray(
+            choices[np.arange(len(stamps)), np.abs(choices - arrival[:, None]).argmin(1)]
+        )
+
+    def _in_order(self, placed: Placed, keep: Bools) -> Placed:
+        latest = np.maximum.accumulate(np.append(self._last, np.where(keep, placed.times, NEVER)))
+        self._last = int(latest[-1])
+        behind, level = keep & (placed.times < latest[:-1]), keep & (placed.times == latest[:-1])
+        self._tally.drop("out of order", int(behind.sum()))
+        keep = keep & ~behind
+        if self._source.role is Role.STATE:  # Of two commands at one time, the later holds.
+            self._tally.drop("repeated stamp", int(level.sum()))
+            keep &= ~level
+        return Placed(placed.times[keep], placed.received[keep], placed.values[keep])
+
+    def _compare(self, skew: Ints, sound: Bools, received: Ints) -> None:
+        """Say so if the stamps disagree with the reference while it is running."""
+        timeline, name = self._timeline, self._source.origin
+        after = np.searchsorted(timeline.received, received).clip(0, len(timeline.times) - 1)
+        intervals = timeline.times[after] - timeline.times[after - 1]
+        running = (after > 0) & (intervals <= timeline.gap)
+        if timeline.stuck or not running.any():
+            return
+        skew, sound = skew[running], sound[running]
+        self._compared += len(skew)
+        self._unsound += len(skew) - int(sound.sum())
+        notable = np.maximum(2 * intervals[running], _NOTABLE_SKEW)
+        self._skewed += [(sound & (side * skew > notable)).sum() for side in (-1, 1)]
+        self._tally.notes.pop(name, None)
+        if self._unsound and not self._headers_only:
+            self._tally.notes[name] = findings.OTHER_CLOCK(
+                count=self._unsound, total=self._compared, topic=name, reference=timeline.name
+            )
+        elif self._skewed.max() > max(0.9 * self._compared, _SKEW_SAMPLES):
+            self._tally.notes[name] = findings.CLOCK_SKEW(
+                topic=name, skew=np.median(skew) / 1e9, reference=timeline.name
+            )

@@ -1,0 +1,156 @@
+"""A source's recent samples on the timeline: where they can be used, and their value there.
+
+`faults` takes the intervals between consecutive lead states, as arrays of starts and ends.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Container, Iterator
+
+import numpy as np
+
+from ..core.arrays import Bools, Floats, Ints
+from ..core.problem import MAX_MAGNITUDE
+from ..settings import Settings, nanoseconds
+from ..settings.signals import expand_slices
+from .angles import TURNS, Unwrapper
+from .clock import NEVER, Placed, Timeline
+from .sources import Role, Source
+
+BOUNDARY = "boundary"  # Ends a trajectory with no data dropped.
+Faults = Iterator[tuple[str, Bools]]
+
+
+class Track(ABC):
+    def __init__(self, source: Source, settings: Settings) -> None:
+        self.source, self._gap = source, nanoseconds(settings.split_gap)
+        self._delay = nanoseconds(settings.input_delay) if source.role is Role.INPUT else 0
+        self._max_age = nanoseconds(settings.input_max_age)
+        self._unwrappers: dict[int, Unwrapper] = {}
+        self.turns = np.zeros(len(source.signals))  # A whole turn of each angle; 0 for the rest.
+        for unit, turn in TURNS.items():
+            self.unwrap(expand_slices(settings.value(f"unwrap.{unit}")), turn)
+        self.times: Ints = np.empty(0, dtype=np.int64)
+        self.received: Ints = np.empty(0, dtype=np.int64)
+        self.values: Floats = np.empty((0, len(source.signals)))
+
+    def unwrap(self, signals: Container[str], turn: float) -> None:
+        for column, signal in enumerate(self.source.signals):
+            if signal in signals and self.source.role in (Role.STATE, Role.INPUT):
+                self._unwrappers[column], self.turns[column] = Unwrapper(turn), turn
+
+    def extend(self, placed: Placed) -> None:
+        values = np.where(np.abs(placed.values) <= MAX_MAGNITUDE, placed.values, np.nan)
+        for column, unwrap in self._unwrappers.items():
+            values[:, column] = unwrap(values[:, column])
+        self.times = np.concatenate([self.times, placed.times + self._delay])
+        self.received = np.concatenate([self.received, placed.received])
+        self.values = np.concatenate([self.values, values])
+
+    def forget(self, count: int) -> None:
+        self.times, self.received = self.times[count:], self.received[count:]
+        self.values = self.values[count:]
+
+    def forget_before(self, time: int) -> None:
+        self.forget(max(int(self.times.searchsorted(time, "right")) - 1, 0))
+
+    def known_until(self, settled: int) -> int:
+        """The time before which this track is complete, given that no new sample can be older
+        than `settled`. A state also needs the sample after, unless that is a gap away."""
+        last = int(self.times[-1]) if len(self.times) else NEVER
+        if self.source.role is Role.STATE and settled - last <= self._gap:
+            return last
+        return max(last, settled + self._delay)
+
+    @abstractmethod
+    def faults(self, starts: Ints, ends: Ints, timeline: Timeline) -> Faults:
+        """Reasons, each with the intervals that it rules out."""
+
+    def _any_between(self, marked: Bools, first: Ints, last: Ints) -> Bools:
+        """Whether any sample from `first` to `last`, inclusive, is marked."""
+        if not marked.any():
+            return np.zeros(len(first), dtype=bool)
+        before = np.concatenate([[0], np.cumsum(marked)])
+        return np.asarray(before.take(last + 1, mode="clip") > before[np.maximum(first, 0)])
+
+    def _latest(self, times: Ints) -> Ints:
+        return self.times.searchsorted(times, "right") - 1
+
+
+class StateTrack(Track):
+    def faults(self, starts: Ints, ends: Ints, timeline: Timeline) -> Faults:
+        first, last = self._latest(starts), self.times.searchsorted(ends)
+        gaps = self._any_between(np.diff(self.times) > self._gap, first, last - 1)
+        yield "state missing", (first < 0) | (last == len(self.times)) | gaps
+        yield "non-finite state", self._any_between(np.isnan(self.values.sum(axis=1)), first, last)
+
+    def at(self, times: Ints) -> Floats:
+        """Interpolated linearly, and exact at a sample."""
+        low = self._latest(times)
+        elapsed = times - self.times[low]
+        if not elapsed.any():
+            return self.values[low]
+        high = low + (elapsed > 0)
+        share = elapsed / np.maximum(self.times[high] - self.times[low], 1)
+        return np.asarray(
+            self.values[low] + share[:, None] * (self.values[high] - self.values[low])
+        )
+
+
+class InputTrack(Track):
+    def faults(self, starts: Ints, ends: Ints, timeline: Timeline) -> Faults:
+        first, last = self._latest(starts), self._latest(ends - 1)
+        if not len(self.times):
+            yield "no input yet", first < 0
+            return
+        floors = np.array([epoch.commands_after for epoch in timeline.epochs])
+        outdated = self.times[first] - self._delay <= floors[timeline.epoch_of(starts)]
+        yield "no input yet", (first < 0) | outdated
+        replaced = np.append(self.times[1:] == self.times[:-1], False)
+        unusable = np.isnan(self.values).any(axis=1) & ~replaced
+        yield "non-finite input", self._any_between(unusable, first, last)
+        if self._max_age:
+            lapsed = self._any_between(np.diff(self.times) > self._max_age, first, last - 1)
+            yield "stale input", lapsed | (ends - self.times[last] > self._max_age)
+
+    def mean_between(self, times: Ints) -> Floats:
+        """The time average of the held command over each step."""
+        inside = slice(self.times.searchsorted(times[0]), self.times.searchsorted(times[-1]))
+        edges = np.sort(np.concatenate([times, self.times[inside]]), kind="stable")
+        edges = edges[np.append(True, edges[1:] != edges[:-1])]
+        held = self.values[self._latest(edges[:-1])]
+        if len(edges) == len(times):
+            return held
+        firsts = edges.searchsorted(times)
+        pieces = np.diff(firsts)
+        # Summing departures from the step's first command keeps a steady command exact.
+        base = held[firsts[:-1]]
+        weights = np.diff(edges) / np.repeat(np.diff(times), pieces)
+        departures = (held - np.repeat(base, pieces, axis=0)) * weights[:, None]
+        return np.asarray(base + np.add.reduceat(departures, firsts[:-1], axis=0))
+
+
+class GateTrack(Track):
+    def faults(self, starts: Ints, ends: Ints, timeline: Timeline) -> Faults:
+        first, closed = self._latest(starts), ~(np.abs(self.values[:, 0]) > 0)
+        yield "gate closed", (first < 0) | self._any_between(closed, first, self._latest(ends))
+
+
+class EpisodeTrack(Track):
+    def faults(self, starts: Ints, ends: Ints, timeline: Timeline) -> Faults:
+        labels = np.nan_to_num(self.values[:, 0], nan=np.inf)
+        changes = np.concatenate([[True], labels[1:] != labels[:-1]])[: len(labels)]
+        last = self._latest(ends + marker_slack(starts, ends))
+        yield BOUNDARY, self._any_between(changes, self._latest(starts) + 1, last)
+
+
+def marker_slack(starts: Ints, ends: Ints) -> Ints:
+    """A marker that comes this soon after a state may belong to it, so both steps are cut."""
+    return (ends - starts) // 4
+
+
+TRACKS: dict[Role, type[Track]] = {
+    Role.STATE: StateTrack,
+    Role.INPUT: InputTrack,
+    Role.GATE: GateTrack,
+    Role.EPISODE: EpisodeTrack,
+}

@@ -1,0 +1,100 @@
+"""Other people's logs, read in place."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+import yaml
+from bags import column, warned
+from rosbags.highlevel import AnyReader
+from support import ROOT
+
+from stochlqr_if_ros.benchmark.metrics import auroc
+from stochlqr_if_ros.logs.discover import find_logs
+from stochlqr_if_ros.logs.reader import Reading
+from stochlqr_if_ros.logs.reading import reduce_log
+from stochlqr_if_ros.settings.files import load_settings
+from stochlqr_if_ros.timeline.recorder import EVERY_START
+
+CONFIG = ROOT / "config"
+CORRUPT = (
+    "B2_circle_medium_rep3",
+    "B6_linear_ramp_rep4",
+    "B9_trefoil_fast_rep15",
+    "B9_trefoil_medium_rep13",
+)
+
+
+@pytest.mark.parametrize("folder", ["neato-sim", "turtlebot3-sim"])
+@pytest.mark.parametrize("ours", [False, True])
+def test_a_differential_drive_follows_its_commands(cli, data, folder, ours):
+    config = CONFIG / "diff_drive.yaml" if ours else data / "diff-drive.yaml"
+    found = cli.replay(data / folder, "--config", config)
+    steady = np.linalg.solve(np.eye(2) - found["A"], found["B"])
+    assert steady.diagonal() == pytest.approx([1, 1], abs=0.1)
+
+
+def test_the_corrupt_crazyflie_flights_are_found(cli, data):
+    found = cli.replay(data / "crazyflie", "--config", data / "crazyflie.yaml")
+    corrupt = np.array([Path(t["source"]).stem in CORRUPT for t in found["trajectories"]])
+    flagged = column(found, "flagged") > 0
+    assert corrupt.sum() == 4
+    assert auroc(np.abs(column(found, "if_stoch")), corrupt) >= 0.9
+    assert auroc(np.abs(column(found, "exact")), corrupt) >= 0.99
+    assert flagged[corrupt].sum() >= 3
+    assert flagged[~corrupt].sum() <= 1
+
+
+def test_the_crazyflie_benchmark_labels_by_motor_range(cli, data):
+    names = [*CORRUPT[:2], "B7_oval_fast_rep1", "B8_star_fast_rep2", "B5_helix_rep1"]
+    done = cli("benchmark", "crazyflie", *(data / "crazyflie" / f"{name}.csv" for name in names))
+    assert "5 trajectories, 2 corrupt" in done.out
+
+
+def test_a_step_of_the_arm_is_simulated_time(data):
+    settings = load_settings(str(CONFIG / "arm.yaml")).checked()
+    for log in find_logs([str(data / "iiwa-arm")]):
+        runs = [
+            t.samples.states for t in reduce_log(log, settings, Reading(EVERY_START)).trajectories
+        ]
+        moved = np.vstack([np.diff(x[:, :7], axis=0) for x in runs])
+        speed = np.vstack([(x[1:, 7:] + x[:-1, 7:]) / 2 for x in runs])
+        assert (moved * speed).sum() / (speed**2).sum() == pytest.approx(0.01, rel=0.03)
+
+
+@pytest.mark.parametrize("folder", ["neato-sim", "turtlebot3-sim", "iiwa-arm", "crazyflie"])
+def test_init_then_replay(cli, data, tmp_path, folder):
+    assert cli("init", data / folder, "-o", tmp_path / "robot.yaml").status == 0
+    found = cli.replay(data / folder, "--config", tmp_path / "robot.yaml")
+    assert len(found["trajectories"]) >= 10
+    assert np.isfinite(column(found, "exact")).all()
+    assert not warned(found, "far from the offsets")
+
+
+def test_an_arm_in_several_poses_is_not_a_changed_plant(cli, data, tmp_path):
+    cli("init", data / "iiwa-arm", "-o", tmp_path / "arm.yaml")
+    assert cli.replay(data / "iiwa-arm", "--config", tmp_path / "arm.yaml")["plant_changes"] == []
+
+
+def test_a_curated_real_bag_opens_in_rosbags_with_its_undefined_types(cli, data, tmp_path):
+    config = "--config", data / "diff-drive.yaml"
+    assert (
+        cli("curate", data / "turtlebot3-sim", *config, "-o", tmp_path / "new", "--drop", 2).status
+        == 0
+    )
+    with AnyReader([tmp_path / "new"]) as reader:
+        counts = {name: topic.msgcount for name, topic in reader.topics.items()}
+    assert (counts["/performance_metrics"], counts["/imu"]) == (142, 5636)
+    assert counts["/odom"] == pytest.approx(826 - 5 / 0.034, abs=3)
+
+
+def test_message_counts_agree_with_the_metadata(cli, data):
+    files = sorted((data / "rosbag2-formats").rglob("metadata.yaml"))
+    assert len(files) > 5
+    for file in files:
+        about = yaml.safe_load(file.read_text())["rosbag2_bagfile_information"]
+        said = cli("inspect", file.parent).out
+        assert f": {about['message_count']} messages\n" in said
+        for topic in about["topics_with_message_count"]:
+            name, kind = (topic["topic_metadata"][key] for key in ("name", "type"))
+            assert f"/{name.lstrip('/')}  {kind}  {topic['message_count']} messages" in said

@@ -1,0 +1,29 @@
+"""Warnings and their codes."""
+
+from string import Formatter
+
+from bags import SIGNALS, run_messages, write_bag
+from literal import random_runs
+
+from stochlqr_if_ros.findings import FAULTS, recognised
+
+
+def test_every_output_has_the_same_findings(cli, tmp_path):
+    bag = write_bag(tmp_path / "bag", run_messages(random_runs(0, offset=50)))
+    words = bag, bag, tmp_path / "absent.csv"
+    found = cli.replay(*words, values=SIGNALS, status=2)
+    assert [finding["text"] for finding in found["findings"]] == found["warnings"]
+    codes = {finding["code"] for finding in found["findings"]}
+    assert {"unread-log", "far-from-offsets", "duplicate-logs"} <= codes
+    table = cli("replay", *words, "--report", tmp_path / "page.html", values=SIGNALS).out
+    assert all(text in table for text in found["warnings"])
+    assert all(f"<code>{code}</code>" in (tmp_path / "page.html").read_text() for code in codes)
+
+
+def test_a_stored_sentence_gets_its_code_back():
+    for code, fault in FAULTS.items():
+        parts = list(Formatter().parse(fault.wording))
+        if any(words for words, *_ in parts):
+            text = fault(**{blank: 1 for _, blank, *_ in parts if blank}).about("a.mcap").text
+            assert recognised(text).code == code
+    assert recognised("something else").code == "stored-note"
