@@ -5,6 +5,7 @@ from setuptools import find_packages, setup
 PACKAGE = "stochlqr_if_ros"
 INTERFACES = ["std-msgs", "std-srvs", "sensor-msgs", "nav-msgs", "geometry-msgs", "diagnostic-msgs"]
 CLUSTER = ["distributed>=2024.1"]
+ROBOTS = ["mujoco", "gymnasium", "dm_control", "sippy_unipi"]
 
 setup(
     name=PACKAGE,
@@ -38,6 +39,7 @@ setup(
         "ros": ["ros-rclpy[fastrtps]", *(f"ros-{name}" for name in INTERFACES)],
         "ros-jazzy": [f"ros-jazzy-{name}" for name in ["rclpy", "rmw-fastrtps-cpp", *INTERFACES]],
         "cluster": CLUSTER,
+        "robots": ROBOTS,
         "test": ["pytest", "hypothesis", "mcap"],
         "dev": [
             "ruff",
@@ -52,7 +54,10 @@ setup(
             "colcon-python-setup-py",
             "colcon-bash",
             "colcon-test-result",
+            "control",
+            "pandas",
             *CLUSTER,
+            *ROBOTS,
         ],
     },
     entry_points={

@@ -149,6 +149,9 @@ REMOVED_LEFT_OUT = _fault(
     "the node's ~/restore puts them back", False)
 STORED_NOTE = _fault(
     "stored-note", "{note}", "a store kept this from another release: replay the log anew", False)
+SAMPLES_LOST = _fault(
+    "samples-lost", "samples could not be kept, since the temporary folder has no room, so some "
+    "trajectories serve neither a history nor the check", "free some space, or set TMPDIR")
 CUT_MOVES_STEPS = _fault(
     "cut-moves-steps", "the new bag does not replay to exactly the kept trajectories, as a cut "
     "moves the steps beside it", "a split by gap or episode avoids that")

@@ -42,7 +42,7 @@ def assessed_runs(runs: Sequence[Run], ridge: float, **values: Any) -> Assessmen
     nx, nu = runs[0].states.shape[1], runs[0].inputs.shape[1]
     names = {"state.signals": f"x[0:{nx}]", "input.signals": f"u[0:{nu}]"}
     settings = Settings().changed({**names, "ridge": ridge, "split.duration": 0, **values})
-    recorder = Recorder(settings, "runs", Tally(), ())
+    recorder = Recorder(settings, "runs", Tally())
     for one in runs:
         stamps = np.arange(len(one.states)) * 10**8
         recorder.add(stamps, one.states, one.inputs, np.array([stamps, stamps]))

@@ -74,11 +74,9 @@ def present(corpus: "Corpus", assessment: "Assessment", options: Namespace) -> N
     if options.csv:
         common.write_output(options.csv, csv_text(document))
     if options.report:
-        from ..offline.replay.excerpts import samples_of
-        from ..report.page import render_page, worst_rows
+        from ..report.page import render_page
 
-        worst = [assessment.trajectories[row] for row in worst_rows(assessment)]
-        page = render_page(assessment, document, samples_of(corpus, worst))
+        page = render_page(assessment, document)
         common.write_output(options.report, page)
     shows_table = "-" not in (options.json, options.csv, options.report)
     if shows_table:

@@ -10,6 +10,7 @@ from .arrays import Floats, symmetric
 from .moments import Layout
 
 MAX_DIMENSION = 200
+MAX_HISTORY = 64
 MAX_STEPS = 10_000_000
 MAX_MAGNITUDE = 1e100  # Sums of squares of such values still fit a double.
 SOLVERS = ("cholesky", "cg")

@@ -16,7 +16,7 @@ from .solver import Solver
 _REPEAT_AFTER = 300.0
 _RECENT = 10.0
 _MOST_REMEMBERED = 1000
-_CHOSEN = ("paused", "gate closed")  # Drops that the user asked for.
+_CHOSEN = ("paused", "gate closed", "condition not met")  # Drops that the user asked for.
 
 
 class Level(IntEnum):

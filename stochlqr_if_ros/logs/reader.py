@@ -1,7 +1,7 @@
 """What every format's reader takes and gives."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Container
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from ..settings import Settings
@@ -27,7 +27,6 @@ class Reduction:
 class Reading:
     """Options that only some callers need."""
 
-    keep: Container[int] = ()  # Start times of the trajectories whose samples are wanted.
     batches: int | None = None  # Stop early.
     progress: Progress | None = None
 

@@ -65,7 +65,9 @@ class Schema:
                 f"{signal} is a {found.type}, not a number; {nearest(signal, choices)}"
             )
         if found.type not in NUMBERS and not text_allowed:
-            raise SignalError(f"{signal} is text; only split.episode may be, so pick a number")
+            raise SignalError(
+                f"{signal} is text; only split.episode and split.when take text, so pick a number"
+            )
 
     def is_quaternion(self, type_name: str) -> bool:
         return set(self.types.get(type_name, ())) == set("xyzw")

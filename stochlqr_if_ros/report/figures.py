@@ -17,7 +17,7 @@ from ..analysis.assessment import Assessment
 from ..core.arrays import Floats
 from ..core.result import Result
 from ..errors import printable
-from ..timeline.trajectory import Steps
+from ..timeline.tape import Steps
 from .text import short_names
 
 PLAIN, FLAGGED, MODEL = "#3b6ea5", "#c8441b", "#444444"

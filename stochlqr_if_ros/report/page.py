@@ -1,6 +1,5 @@
 """The HTML report: one file that needs no network."""
 
-from collections.abc import Mapping
 from contextlib import suppress
 
 import numpy as np
@@ -11,13 +10,13 @@ from ..core.arrays import Bools
 from ..core.result import Result, evaluate
 from ..errors import Error
 from ..timeline.tally import DROPS
-from ..timeline.trajectory import Steps
 from . import figures
 from .columns import figure
 from .document import Document, robot_gain
 from .text import agreement_sentence, log_origins, short_names, verdict
 
 _MOST_SHOWN = 4
+_MOST_STEPS = 100_000
 _SHOWN_WITHOUT_FLAGS = 3
 
 
@@ -39,7 +38,7 @@ def _fitted(assessment: Assessment, rows: Bools) -> Result | None:
     return None
 
 
-def render_page(assessment: Assessment, document: Document, samples: Mapping[int, Steps]) -> str:
+def render_page(assessment: Assessment, document: Document) -> str:
     entries, worst = document["trajectories"], worst_rows(assessment)
     suspects = assessment.flagged.copy()
     suspects[worst] = True
@@ -50,7 +49,11 @@ def render_page(assessment: Assessment, document: Document, samples: Mapping[int
     results = [(name, result) for name, result in fits.items() if result]
     model = fits["without them"] or assessment.result
     assert model is not None
-    shown = [(entries[row], samples.get(entries[row]["id"])) for row in worst]
+    tapes = [assessment.trajectories[row].tape for row in worst]
+    shown = [
+        (entries[row], tape and tape.read(0, _MOST_STEPS))
+        for row, tape in zip(worst, tapes, strict=True)
+    ]
     environment = Environment(
         loader=PackageLoader(__package__, "."),
         autoescape=True,

@@ -32,7 +32,7 @@ class Listener:
         use_clock = self._sim_time and settings.clock != "header"
         self.intake = Intake(settings, node.get_fully_qualified_name(), use_clock)
         self._quiet = max(settings.split_gap, settings.time_lateness)
-        markers = {s.partition(".")[0] for s in (settings.split_episode, settings.split_gate)}
+        markers = {s.partition(".")[0] for s in settings.markers}
         streams = {s.partition(".")[0] for s in settings.state_signals + settings.input_signals}
         self._taps: dict[str, Tap] = {}
         for topic in wanted_topics(settings):

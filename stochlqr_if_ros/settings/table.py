@@ -14,6 +14,7 @@ from ..core.arrays import Floats
 from ..core.problem import MAX_DIMENSION, MAX_STEPS, SOLVERS, Problem
 from ..errors import SettingsError, nearest
 from . import parse
+from .conditions import Condition, condition_texts, parse_condition
 from .signals import expand_slices, is_open_slice
 
 _DAY = 86_400.0
@@ -21,6 +22,10 @@ _DAY = 86_400.0
 
 def _setting(key: str, default: Any, check: parse.Parse, description: str) -> Any:
     return field(default=default, metadata={"key": key, "parse": check, "help": description})
+
+
+def _limits(value: Any) -> tuple[float, ...]:
+    return () if value in ("", [""], ("",)) else parse.numbers(value)  # ROS has no empty list.
 
 
 @dataclass(frozen=True)
@@ -74,6 +79,12 @@ class Settings:
     input_max_age: float = _setting(
         "input.max_age", 0.0, parse.number(0, _DAY),
         "Seconds that a command holds. 0: until the next.")
+    input_min: tuple[float, ...] = _setting(
+        "input.min", (), _limits,
+        "The least that the actuator gives: one number or one per signal. Commands are clipped to "
+        "it, for the fit and in the controller.")
+    input_max: tuple[float, ...] = _setting(
+        "input.max", (), _limits, "The most that the actuator gives, likewise.")
     unwrap_radians: tuple[str, ...] = _setting(
         "unwrap.radians", (), parse.texts,
         "Signals that wrap at 2 pi. A quaternion needs no entry.")
@@ -93,6 +104,9 @@ class Settings:
         "A signal, numeric or text, whose change ends a trajectory.")
     split_gate: str = _setting(
         "split.gate", "", parse.text, "A signal that must be non-zero for steps to be recorded.")
+    split_when: tuple[str, ...] = _setting(
+        "split.when", (), condition_texts,
+        'Conditions that must all hold for a step to be recorded, such as `"pz > 0.25"`.')
     exact: str = _setting(
         "exact", "auto", parse.choice("auto", "always", "never", for_truth=("never", "always")),
         "Exact scores and regrets: `always`, `never`, or `auto`: always offline, and live while "
@@ -167,6 +181,8 @@ class Settings:
             if name not in self.names:
                 raise SettingsError(f"unwrap lists {name}, no signal; {nearest(name, self.names)}")
         _ = self.offset, self.problem
+        if not np.less(*self.input_limits).all():
+            raise SettingsError("input.min is not below input.max for every input; correct them")
         if not (np.abs(self.scale) >= 1e-100).all():
             raise SettingsError("state.scale and input.scale must not hold 0; use 1 for no scaling")
         if 0 < self.split_duration < self.period * self.split_min_steps * (1 - 1e-9):
@@ -194,6 +210,22 @@ class Settings:
         return self.states + self.inputs
 
     @cached_property
+    def conditions(self) -> tuple[Condition, ...]:
+        return tuple(map(parse_condition, self.split_when))
+
+    @property
+    def markers(self) -> tuple[str, ...]:
+        """The signals that say where trajectories begin and end."""
+        tested = (condition.signal for condition in self.conditions)
+        return tuple(dict.fromkeys(filter(None, (self.split_episode, self.split_gate, *tested))))
+
+    @cached_property
+    def input_limits(self) -> tuple[Floats, Floats]:
+        """Infinite where there is none."""
+        low, high = self.input_min or (-np.inf,), self.input_max or (np.inf,)
+        return self._for_each("input.min", low), self._for_each("input.max", high)
+
+    @cached_property
     def offset(self) -> Floats:
         """One for each state and then each input."""
         return self._per_signal("offset")
@@ -214,16 +246,18 @@ class Settings:
         return names
 
     def _per_signal(self, what: str) -> Floats:
-        parts = []
-        for side, count in (("state", len(self.states)), ("input", len(self.inputs))):
-            given = self.value(f"{side}.{what}")
-            if len(given) not in (1, count):
-                raise SettingsError(
-                    f"{side}.{what} has {len(given)} entries but there are {count} {side} signals; "
-                    f"give 1 or {count}"
-                )
-            parts.append(np.broadcast_to(given, count))
-        return np.concatenate(parts)
+        keys = (f"{side}.{what}" for side in ("state", "input"))
+        return np.concatenate([self._for_each(key, self.value(key)) for key in keys])
+
+    def _for_each(self, key: str, given: tuple[float, ...]) -> Floats:
+        side = key.partition(".")[0]
+        count = len(self.states if side == "state" else self.inputs)
+        if len(given) not in (1, count):
+            raise SettingsError(
+                f"{key} has {len(given)} entries but there are {count} {side} signals; "
+                f"give 1 or {count}"
+            )
+        return np.broadcast_to(given, count)
 
 
 FIELDS = {entry.metadata["key"]: entry for entry in fields(Settings)}

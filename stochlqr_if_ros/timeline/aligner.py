@@ -23,7 +23,7 @@ _BLOCK = 8192  # Steps made at once, which bounds memory when the period is tiny
 _MOST_HELD = 500_000
 _ENOUGH_INTERVALS = 20
 _LONG_HOLE = 8  # Steps.
-_JUDGED_FIRST = (Role.EPISODE, Role.GATE, Role.STATE, Role.INPUT)
+_JUDGED_FIRST = (Role.EPISODE, Role.GATE, Role.CONDITION, Role.STATE, Role.INPUT)
 
 
 class Aligner:

@@ -1,6 +1,6 @@
 """From serialised messages to trajectories: the pipeline that the node and the replayer share."""
 
-from collections.abc import Container, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -23,7 +23,7 @@ _MOST_EARLY_BYTES = 32 << 20
 def wanted_topics(settings: Settings) -> list[str]:
     """As the signals spell them, the first state signal's first."""
     signals = (*settings.state_signals, *settings.input_signals)
-    signals += (settings.split_episode, settings.split_gate)
+    signals += settings.markers
     arrays = (sliced_array(signal) for signal in signals if signal)
     return list(dict.fromkeys(parse_signal(array)[0] for array in arrays))
 
@@ -35,11 +35,9 @@ class Intake:
     slice, are known. With `use_clock`, /clock keeps the time if no state's stamps do.
     """
 
-    def __init__(
-        self, settings: Settings, source: str, use_clock: bool, keep: Container[int] = ()
-    ) -> None:
+    def __init__(self, settings: Settings, source: str, use_clock: bool) -> None:
         self.settings, self.tally = settings, Tally()
-        self._source, self._use_clock, self._keep = source, use_clock, keep
+        self._source, self._use_clock = source, use_clock
         self._kinds: dict[str, MessageType] = {}
         self._early: dict[str, tuple[Ints, list[bytes]]] = {}
         self._latest: dict[str, int] = {}
@@ -120,7 +118,7 @@ class Intake:
             self.reference = stamped[0]
         else:
             self.reference = CLOCK_SOURCE if self._use_clock else states[0]
-        recorder = Recorder(self.settings, self._source, self.tally, self._keep)
+        recorder = Recorder(self.settings, self._source, self.tally)
         aligner = Aligner(self.settings, self._sources, self.reference, recorder, self.tally)
         aligner.recording = self._recording
         self._parts = aligner, recorder

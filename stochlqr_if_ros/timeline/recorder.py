@@ -1,23 +1,23 @@
 """Folds steps into the statistics of the open trajectory, and closes it when it is full."""
 
-from collections.abc import Container
+from contextlib import suppress
 from hashlib import blake2b
 
 import numpy as np
 
+from .. import findings
 from ..core.arrays import Floats, Ints
-from ..core.problem import MAX_MAGNITUDE, MAX_STEPS
+from ..core.problem import MAX_HISTORY, MAX_MAGNITUDE, MAX_STEPS
 from ..settings import Settings, nanoseconds
 from .tally import Tally
-from .trajectory import Steps, Trajectory
+from .tape import Steps, TapeWriter
+from .trajectory import Trajectory
 
-EVERY_START = range(-(1 << 63), 1 << 63)  # To keep the samples of all trajectories.
 _RANGE = (-MAX_MAGNITUDE, MAX_MAGNITUDE)
-_MOST_SAMPLES = 100_000  # Kept of a trajectory whose samples were asked for.
 
 
 class _Open:
-    def __init__(self, settings: Settings, start: int, received: int, keep: bool) -> None:
+    def __init__(self, settings: Settings, start: int, received: int, before: Steps | None) -> None:
         self.layout = settings.problem.layout
         self.start = self.end = start
         self.received = (received, received)
@@ -26,7 +26,9 @@ class _Open:
         self.largest_change: Floats = np.zeros(self.layout.nx)
         self.squared_durations = 0.0
         self.hash = blake2b(digest_size=16)
-        self.kept: list[Steps] | None = [] if keep else None
+        self.tape: TapeWriter | None = None
+        with suppress(OSError):
+            self.tape = TapeWriter(start, before)
 
     def add(self, steps: Steps, received: int) -> None:
         before, after = steps.states[:-1], steps.states[1:]
@@ -35,21 +37,19 @@ class _Open:
         self.hash.update((np.hstack([before, steps.inputs, after]) + 0.0).astype("<f8").tobytes())
         durations = np.diff(steps.stamps).astype(float)
         self.squared_durations += float(durations @ durations)
-        if self.kept is not None and self.steps < _MOST_SAMPLES:
-            self.kept.append(steps)
+        try:
+            if self.tape:
+                self.tape.add(steps)
+        except OSError:
+            self.tape = None
         self.steps += len(steps.inputs)
         self.end, self.received = int(steps.stamps[-1]), (self.received[0], received)
 
     def closed(self, source: str, vehicle: str) -> Trajectory:
         relative_variance = self.squared_durations * self.steps / (self.end - self.start) ** 2 - 1
-        samples = None
-        if self.kept:
-            first = self.kept[0]
-            samples = Steps(
-                np.concatenate([first.stamps[:1], *(part.stamps[1:] for part in self.kept)]),
-                np.concatenate([first.states[:1], *(part.states[1:] for part in self.kept)]),
-                np.concatenate([part.inputs for part in self.kept]),
-            )
+        tape = None
+        with suppress(OSError):
+            tape = self.tape.finish() if self.tape else None
         return Trajectory(
             source=source,
             start=self.start,
@@ -61,17 +61,16 @@ class _Open:
             largest_change=self.largest_change,
             vehicle=vehicle,
             received=self.received,
-            samples=samples,
+            tape=tape,
         )
 
 
 class Recorder:
-    """`keep` holds the start times of any trajectories whose samples are wanted too."""
-
-    def __init__(self, settings: Settings, source: str, tally: Tally, keep: Container[int]) -> None:
-        self._settings, self._source, self._tally, self._keep = settings, source, tally, keep
+    def __init__(self, settings: Settings, source: str, tally: Tally) -> None:
+        self._settings, self._source, self._tally = settings, source, tally
         self._duration = nanoseconds(settings.split_duration)
         self._open: _Open | None = None
+        self._before: Steps | None = None  # The end of the trajectory that the next continues.
         self._finished: list[Trajectory] = []
 
     @property
@@ -92,7 +91,7 @@ class Recorder:
         while first < len(inputs):
             if self._open is None:
                 start = int(stamps[first])
-                self._open = _Open(settings, start, int(received[0, first]), start in self._keep)
+                self._open = _Open(settings, start, int(received[0, first]), self._before)
             last = min(len(inputs), first + MAX_STEPS - self._open.steps)
             deadline = self._open.start + self._duration
             if self._duration:
@@ -103,15 +102,27 @@ class Recorder:
                 piece = Steps(stamps[rows], states[rows], inputs[first:last])
                 self._open.add(piece, int(received[1, last]))
             if last < len(inputs) or (self._duration and stamps[last] >= deadline):
-                self.close()
+                self._cut()
             first = last
 
-    def close(self) -> None:
-        if self._open and self._open.steps >= self._settings.split_min_steps:
-            self._finished.append(self._open.closed(self._source, self._settings.vehicle))
-        elif self._open:
+    def _cut(self) -> None:
+        """End the open trajectory. The run goes on, so its last steps are the next one's past."""
+        if self._open is None:
+            return
+        trajectory = self._open.closed(self._source, self._settings.vehicle)
+        tape, self._open = trajectory.tape, None
+        self._before = tape.read(tape.steps, history=MAX_HISTORY) if tape else None
+        if trajectory.steps < self._settings.split_min_steps:
             self._tally.drop("short trajectory")
-        self._open = None
+            return
+        self._finished.append(trajectory)
+        if tape is None:
+            self._tally.notes["samples"] = findings.SAMPLES_LOST()
+
+    def close(self) -> None:
+        """End the run."""
+        self._cut()
+        self._before = None
 
     def take(self) -> list[Trajectory]:
         finished, self._finished = self._finished, []

@@ -14,6 +14,7 @@ class Role(Enum):
     INPUT = "input"
     EPISODE = "episode"
     GATE = "gate"
+    CONDITION = "condition"
     CLOCK = "clock"
 
 
@@ -44,10 +45,18 @@ def group_signals(settings: Settings, key: Callable[[str], tuple[str, Hashable]]
         (Role.INPUT, settings.inputs),
         (Role.EPISODE, (settings.split_episode,)),
         (Role.GATE, (settings.split_gate,)),
+        (Role.CONDITION, tuple(dict.fromkeys(c.signal for c in settings.conditions))),
     ):
         for signal in filter(None, signals):
             groups.setdefault((role, key(signal)), []).append(signal)
     return [Source(origin, role, tuple(names)) for (role, (origin, _)), names in groups.items()]
+
+
+def takes_text(signal: str, role: Role, settings: Settings) -> bool:
+    """Whether the signal is only ever compared for equality, so that it may be text."""
+    values = (c.value for c in settings.conditions if c.signal == signal)
+    is_text = role is Role.CONDITION and all(isinstance(value, str) for value in values)
+    return is_text or role is Role.EPISODE
 
 
 def topic_sources(settings: Settings) -> list[Source]:

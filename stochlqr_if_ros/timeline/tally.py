@@ -13,6 +13,7 @@ DROPS = {
     "non-finite state": "steps next to a state that was NaN, infinite or unreadable",
     "state missing": "steps during which another state topic was silent for split.gap",
     "gate closed": "steps while split.gate was zero or not yet heard",
+    "condition not met": "steps while split.when did not hold, or its signals were not yet heard",
     "paused": "steps while recording was paused",
     "isolated sample": "states with a gap or an episode change on both sides; check split.gap, "
     "split.episode and time.unit",

@@ -11,7 +11,7 @@ from ..errors import SignalError
 from ..messages.decoder import Decoder, MessageType
 from ..messages.fields import Lookup, Missing
 from ..messages.rotations import SignKeeper, euler_angle
-from ..messages.schema import ANGLES
+from ..messages.schema import ANGLES, NUMBERS
 from ..messages.stamps import find_stamp
 from ..settings import Settings
 from ..settings.signals import (
@@ -22,7 +22,7 @@ from ..settings.signals import (
     parse_signal,
     sliced_array,
 )
-from .sources import Role, Samples, Source
+from .sources import Role, Samples, Source, takes_text
 from .tally import Tally
 
 Formula = Callable[[Floats], Floats]
@@ -43,14 +43,21 @@ class TopicReader:
         self._columns: dict[str, slice] = {}
         self.angles: set[str] = set()
         for source in sources:
-            self._formulas[source] = [self._formula(s, source.role) for s in source.signals]
+            self._formulas[source] = [
+                self._formula(s, source.role, settings) for s in source.signals
+            ]
         self._decoder = Decoder(kind, self._paths, exact)
         self._never_finite = set(self._columns)
         self.messages = 0
 
-    def _formula(self, signal: str, role: Role) -> Formula:
+    def _formula(self, signal: str, role: Role, settings: Settings) -> Formula:
         path = parse_signal(signal)[1]
-        self._schema.check_signal(path, signal, text_allowed=role is Role.EPISODE)
+        self._schema.check_signal(path, signal, takes_text(signal, role, settings))
+        is_number = self._schema.field_at(path, signal).type in NUMBERS
+        if is_number and role is Role.CONDITION and takes_text(signal, role, settings):
+            raise SignalError(
+                f"{signal} is a number, but split.when compares it with text; correct it"
+            )
         first, last = len(self._paths), path[-1].field
         whole_rotation = self._schema.is_quaternion(self._schema.field_at(path[:-1], signal).type)
         paths: list[FieldPath] = (

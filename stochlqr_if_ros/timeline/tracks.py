@@ -10,7 +10,9 @@ import numpy as np
 
 from ..core.arrays import Bools, Floats, Ints
 from ..core.problem import MAX_MAGNITUDE
+from ..messages.decoder import text_value
 from ..settings import Settings, nanoseconds
+from ..settings.conditions import COMPARISONS
 from ..settings.signals import expand_slices
 from .angles import TURNS, Unwrapper
 from .clock import NEVER, Placed, Timeline
@@ -97,6 +99,11 @@ class StateTrack(Track):
 
 
 class InputTrack(Track):
+    def __init__(self, source: Source, settings: Settings) -> None:
+        super().__init__(source, settings)
+        places = [settings.inputs.index(signal) for signal in source.signals]
+        self._limits = [limit[places] for limit in settings.input_limits]
+
     def faults(self, starts: Ints, ends: Ints, timeline: Timeline) -> Faults:
         first, last = self._latest(starts), self._latest(ends - 1)
         if not len(self.times):
@@ -117,7 +124,7 @@ class InputTrack(Track):
         inside = slice(self.times.searchsorted(times[0]), self.times.searchsorted(times[-1]))
         edges = np.sort(np.concatenate([times, self.times[inside]]), kind="stable")
         edges = edges[np.append(True, edges[1:] != edges[:-1])]
-        held = self.values[self._latest(edges[:-1])]
+        held = np.clip(self.values[self._latest(edges[:-1])], *self._limits)
         if len(edges) == len(times):
             return held
         firsts = edges.searchsorted(times)
@@ -133,6 +140,26 @@ class GateTrack(Track):
     def faults(self, starts: Ints, ends: Ints, timeline: Timeline) -> Faults:
         first, closed = self._latest(starts), ~(np.abs(self.values[:, 0]) > 0)
         yield "gate closed", (first < 0) | self._any_between(closed, first, self._latest(ends))
+
+
+class ConditionTrack(Track):
+    """A value holds until the next, as a gate's does. One that is not a number meets nothing."""
+
+    def __init__(self, source: Source, settings: Settings) -> None:
+        super().__init__(source, settings)
+        self._conditions = [c for c in settings.conditions if c.signal in source.signals]
+
+    def faults(self, starts: Ints, ends: Ints, timeline: Timeline) -> Faults:
+        unmet: Bools = np.asarray(np.isnan(self.values).any(axis=1))
+        for condition in self._conditions:
+            values, wanted = (
+                self.values[:, self.source.signals.index(condition.signal)],
+                condition.value,
+            )
+            number = text_value(wanted) if isinstance(wanted, str) else wanted
+            unmet = unmet | ~COMPARISONS[condition.comparison](values, number)
+        first = self._latest(starts)
+        yield "condition not met", (first < 0) | self._any_between(unmet, first, self._latest(ends))
 
 
 class EpisodeTrack(Track):
@@ -152,5 +179,6 @@ TRACKS: dict[Role, type[Track]] = {
     Role.STATE: StateTrack,
     Role.INPUT: InputTrack,
     Role.GATE: GateTrack,
+    Role.CONDITION: ConditionTrack,
     Role.EPISODE: EpisodeTrack,
 }

@@ -1,17 +1,9 @@
-"""What is kept of a trajectory: its statistics and where it came from."""
+"""What is kept of a trajectory: its statistics, its samples and where it came from."""
 
 from dataclasses import dataclass
 
-from ..core.arrays import Floats, Ints
-
-
-@dataclass(frozen=True)
-class Steps:
-    """T steps in the model's units: T + 1 stamps and states, and T inputs."""
-
-    stamps: Ints
-    states: Floats
-    inputs: Floats
+from ..core.arrays import Floats
+from .tape import Tape
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -20,14 +12,14 @@ class Trajectory:
     start: int  # Nanoseconds, on the clock of the states.
     end: int
     steps: int
-    moments: Floats
+    moments: Floats  # With no history.
     content: bytes  # A hash of the samples.
     unevenness: float  # The deviation of the steps' durations, over their mean.
     largest_change: Floats  # In one step, per state.
     vehicle: str = ""
     id: int = -1
     received: tuple[int, int] = (0, 0)  # The arrival of its first and last state. Not stored.
-    samples: Steps | None = None  # Only on request. Not stored.
+    tape: Tape | None = None  # None if it comes from a store of format 1.
 
     @property
     def identity(self) -> tuple[bytes, int]:

@@ -11,10 +11,8 @@ from support import ROOT
 
 from stochlqr_if_ros.benchmark.metrics import auroc
 from stochlqr_if_ros.logs.discover import find_logs
-from stochlqr_if_ros.logs.reader import Reading
 from stochlqr_if_ros.logs.reading import reduce_log
 from stochlqr_if_ros.settings.files import load_settings
-from stochlqr_if_ros.timeline.recorder import EVERY_START
 
 CONFIG = ROOT / "config"
 CORRUPT = (
@@ -54,9 +52,7 @@ def test_the_crazyflie_benchmark_labels_by_motor_range(cli, data):
 def test_a_step_of_the_arm_is_simulated_time(data):
     settings = load_settings(str(CONFIG / "arm.yaml")).checked()
     for log in find_logs([str(data / "iiwa-arm")]):
-        runs = [
-            t.samples.states for t in reduce_log(log, settings, Reading(EVERY_START)).trajectories
-        ]
+        runs = [t.tape.read().states for t in reduce_log(log, settings).trajectories]
         moved = np.vstack([np.diff(x[:, :7], axis=0) for x in runs])
         speed = np.vstack([(x[1:, 7:] + x[:-1, 7:]) / 2 for x in runs])
         assert (moved * speed).sum() / (speed**2).sum() == pytest.approx(0.01, rel=0.03)

@@ -11,9 +11,8 @@ from hypothesis import strategies as st
 from stochlqr_if_ros.messages.definitions import message_type
 from stochlqr_if_ros.messages.topic import Topic
 from stochlqr_if_ros.settings import Settings
-from stochlqr_if_ros.timeline import follower
+from stochlqr_if_ros.timeline import follower, spool
 from stochlqr_if_ros.timeline.intake import Intake
-from stochlqr_if_ros.timeline.recorder import EVERY_START
 
 PX4 = "uint64 timestamp\nfloat32 x"
 DEFINITIONS = {"px4_msgs/msg/Local": PX4, "own/msg/Local": PX4}
@@ -23,7 +22,7 @@ def stream(messages, batch=10**6, use_clock=False, **values):
     """The trajectories and the tally. Keywords are settings, with _ for the dot."""
     base = {"state.signals": "/x.position[0]", "input.signals": "/u.data[0]", "split.duration": 0}
     chosen = Settings().changed(base | {key.replace("_", ".", 1): v for key, v in values.items()})
-    intake, closed = Intake(chosen.checked(), "test", use_clock, EVERY_START), []
+    intake, closed = Intake(chosen.checked(), "test", use_clock), []
     messages = sorted(messages, key=lambda message: message[0])
     for topic, kind in {topic: m.__msgtype__ for _, topic, m in messages}.items():
         intake.connect(topic, message_type(Topic(topic, kind, DEFINITIONS.get(kind, ""))))
@@ -45,7 +44,7 @@ def commands(count, pace=STEP, lag=0):
 
 
 def seen(trajectories, part="states"):
-    return [getattr(t.samples, part)[:, 0].tolist() for t in trajectories]
+    return [getattr(t.tape.read(), part)[:, 0].tolist() for t in trajectories]
 
 
 def span(first, last):
@@ -206,7 +205,7 @@ def test_joints_may_change_order_and_come_apart():
         ):
             messages.append((time, "/x", joints(time, [value[n] for n in names], name=names)))
     (found,), tally = stream(messages, state_signals=["/x.position[a]", "/x.position[b]"])
-    assert found.samples.states.tolist() == [[k, -k] for k in range(9)]
+    assert found.tape.read().states.tolist() == [[k, -k] for k in range(9)]
     assert not tally.dropped
 
 
@@ -217,7 +216,7 @@ def test_a_second_state_topic_is_interpolated_but_not_across_its_gaps():
         states(40) + commands(40) + other, state_signals=["/x.position[0]", "/y.position[0]"]
     )
     assert seen(found) == [span(0, 9), span(26, 39)]
-    assert all(np.allclose(t.samples.states @ [2, -1], 0) for t in found)
+    assert all(np.allclose(t.tape.read().states @ [2, -1], 0) for t in found)
     assert tally.dropped == {"state missing": 17}
 
 
@@ -229,7 +228,7 @@ def test_quaternions_survive_sign_flips_and_whole_turns():
     turned = [make("geometry_msgs/Quaternion", *q) for q in rotations]
     messages = [(T0 + k * STEP, "/x", q) for k, q in enumerate(turned)] + commands(40)
     (found,), _ = stream(messages, 3, state_signals=["/x.roll", "/x.pitch", "/x.yaw", "/x.w"])
-    np.testing.assert_allclose(found.samples.states[:, :3], angles, atol=1e-12)
+    np.testing.assert_allclose(found.tape.read().states[:, :3], angles, atol=1e-12)
     assert found.largest_change[3] < 0.21
 
 
@@ -243,7 +242,7 @@ def test_raw_angles_are_unwrapped(unit, turn):
 def test_open_slices_take_their_length_from_a_message():
     messages = [(t, "/u", array([0, m.data[0], 5])) for t, _, m in commands(5)]
     (found,), _ = stream(states(5) + messages, 1, input_signals="/u.data[1:]")
-    assert found.samples.inputs.tolist() == [[k, 5] for k in range(4)]
+    assert found.tape.read().inputs.tolist() == [[k, 5] for k in range(4)]
 
 
 def messy_messages(seed):
@@ -288,6 +287,7 @@ def test_memory_is_bounded_with_an_endless_trajectory_or_a_silent_topic(talking,
     import tracemalloc
 
     monkeypatch.setattr(follower, "MOST_WAITING", 2000)
+    monkeypatch.setattr(spool, "MEMORY_BUDGET", 0)  # Samples go to disk, a part at a time.
     values = {"state.signals": "/x.data[0]", "input.signals": "/u.data[0]", "split.duration": 0}
     intake = Intake(Settings().changed(values), "test", use_clock=False)
     for topic in ("/x", "/u"):

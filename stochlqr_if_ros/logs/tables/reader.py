@@ -52,7 +52,7 @@ class TableReader(Reader):
             settings = close_slices(settings, table.array_length)
             tally = Tally()
             samples = TableSamples(table, settings, tally)
-            recorder = Recorder(settings, self.log.name, tally, reading.keep)
+            recorder = Recorder(settings, self.log.name, tally)
             stamped = replace(settings, clock="header")  # A table has no other clock.
             aligner = Aligner(stamped, samples.sources, samples.sources[0], recorder, tally)
             for batch in islice(samples.batches(), reading.batches):

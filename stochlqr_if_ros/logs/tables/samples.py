@@ -10,7 +10,7 @@ from ...core.arrays import Floats, Ints
 from ...errors import SignalError, listed
 from ...messages.decoder import text_value
 from ...settings import Settings
-from ...timeline.sources import Role, Samples, Source, group_signals
+from ...timeline.sources import Role, Samples, Source, group_signals, takes_text
 from ...timeline.tally import Tally
 from .cells import grouping_mark, number, numbers
 from .table import Row, Table
@@ -25,8 +25,8 @@ class TableSamples:
     """An empty cell is NaN, except in a column that is often empty: there it is no sample."""
 
     def __init__(self, table: Table, settings: Settings, tally: Tally) -> None:
-        self._table, self._tally = table, tally
-        wanted = filter(None, (*settings.names, settings.split_episode, settings.split_gate))
+        self._table, self._tally, self._settings = table, tally, settings
+        wanted = (*settings.names, *settings.markers)
         self._places = {signal: table.find(signal) for signal in wanted}
         self._time = TableTime(table, settings)
         cells = {name: [row[k].strip() for row in table.head] for name, k in self._places.items()}
@@ -92,7 +92,7 @@ class TableSamples:
 
     def _column(self, signal: str, role: Role, cells: Sequence[str]) -> Floats:
         values = numbers(cells, self._grouping[signal])
-        if role is Role.EPISODE:
+        if takes_text(signal, role, self._settings):
             for k in np.flatnonzero(np.isnan(values)).tolist():
                 if number(cells[k]) is None:
                     values[k] = text_value(cells[k].strip())

@@ -58,7 +58,7 @@ def copy_without(
         lead = signals[0]
         spans[lead] = _Spans(trajectories, removed, 0)
         # A command or a marker lasts until the next, so the last one cut may still be needed.
-        lasting = (*settings.inputs, settings.split_gate, settings.split_episode)
+        lasting = (*settings.inputs, *settings.markers)
         holding = {bag.find_topic(parse_signal(name)[0]).name for name in lasting if name} - {lead}
         held: dict[str, Message] = {}
         needed_after: int | None = None

@@ -21,7 +21,6 @@ from ...logs.reading import reduce_log, survey_log
 from ...logs.survey import Series
 from ...settings import Settings
 from ...timeline.angles import TURNS
-from ...timeline.recorder import EVERY_START
 from ...timeline.trajectory import Trajectory
 from .describe import usual_interval
 from .recognise import episode_signal, recognise
@@ -111,7 +110,7 @@ def _sample(proposal: Proposal, logs: Sequence[Log]) -> list[Reduction]:
     usable: list[Reduction] = []
     empty = {}
     for log in logs:
-        reduction = reduce_log(log, settings, Reading(EVERY_START, _BATCHES))
+        reduction = reduce_log(log, settings, Reading(_BATCHES))
         if reduction.error:
             proposal.failures[log.name] = reduction.error
         elif not reduction.trajectories:
@@ -128,14 +127,14 @@ def _sample(proposal: Proposal, logs: Sequence[Log]) -> list[Reduction]:
 
 
 def _columns(trajectories: Sequence[Trajectory]) -> Floats:
-    steps = [t.samples for t in trajectories if t.samples]
+    steps = [t.tape.read() for t in trajectories if t.tape]
     return np.vstack([np.hstack([s.states[:-1], s.inputs]) for s in steps])
 
 
 def _choose_unwrapping(proposal: Proposal, trajectories: Sequence[Trajectory]) -> bool:
     found = False
     changes = np.abs(
-        np.vstack([np.diff(t.samples.states, axis=0) for t in trajectories if t.samples])
+        np.vstack([np.diff(t.tape.read().states, axis=0) for t in trajectories if t.tape])
     )
     spans = np.ptp(_columns(trajectories), axis=0)
     for unit, turn in TURNS.items():
@@ -175,7 +174,7 @@ def _choose_units(proposal: Proposal, reductions: Sequence[Reduction]) -> None:
 def _choose_steps(
     proposal: Proposal, trajectories: Sequence[Trajectory], share: float, logs: Sequence[Log]
 ) -> None:
-    steps = np.concatenate([np.diff(t.samples.stamps) for t in trajectories if t.samples]) / 1e9
+    steps = np.concatenate([np.diff(t.tape.read().stamps) for t in trajectories if t.tape]) / 1e9
     usual = steps[np.abs(steps / np.median(steps) - 1) <= 0.5]
     interval = max(_rounded(float(np.mean(usual) if len(usual) else np.median(steps)), 3), 1e-5)
     proposal.suggest("period", interval, "Here: the usual interval between states.")

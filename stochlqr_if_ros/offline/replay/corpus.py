@@ -20,7 +20,7 @@ from ...timeline.trajectory import Trajectory
 from .shelf import Shelf, StoreShelf
 from .workers import reduce_logs
 
-_ROUTINE = ("no input yet", "gate closed", "duplicate trajectory")
+_ROUTINE = ("no input yet", "gate closed", "condition not met", "duplicate trajectory")
 _MUCH = 0.25  # Of the steps that were kept.
 
 
