@@ -3,22 +3,39 @@
 The names in `__all__` are the public Python interface; every submodule is internal.
 """
 
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from .errors import DataError, Error, NotStabilizableError, SettingsError
 
 if TYPE_CHECKING:
-    from .core.result import Result
-    from .core.valuator import Valuator
-
+    from .control.controller import Controller
+    from .library.result import Result
+    from .library.valuator import Valuator
+    from .offline.replay.api import replay
 __version__ = "0.1.0"
-__all__ = ["DataError", "Error", "NotStabilizableError", "Result", "SettingsError", "Valuator"]
+__all__ = [
+    "Controller",
+    "DataError",
+    "Error",
+    "NotStabilizableError",
+    "Result",
+    "SettingsError",
+    "Valuator",
+    "replay",
+]
+
+
+_HOMES = {
+    "Controller": "control.controller",
+    "Result": "library.result",
+    "Valuator": "library.valuator",
+    "replay": "offline.replay.api",
+}
 
 
 def __getattr__(name: str) -> Any:
     # Lazy, so that the executables can limit BLAS threads before numpy loads.
-    if name in ("Result", "Valuator"):
-        from .core import result, valuator
-
-        return result.Result if name == "Result" else valuator.Valuator
+    if name in _HOMES:
+        return getattr(import_module(f".{_HOMES[name]}", __name__), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -58,6 +58,10 @@ def as_data(found: Iterable[Finding]) -> dict[str, list[object]]:
     }
 
 
+def ruled_out_by(found: Iterable[Finding]) -> str:
+    return "; also ".join(finding.text for finding in found if finding.rules_out_gain)
+
+
 def recognised(text: str) -> Finding:
     """The finding behind a bare sentence, as format 1 of the store keeps them."""
     best, most = STORED_NOTE, 0
@@ -185,6 +189,22 @@ POOR_PREDICTION = _fault(
     'on held-out trajectories the model predicts {signals} no better than "nothing changes"',
     "quarantine any flagged trajectories, check the signals, input.delay and the ridge, or raise "
     "period")
+NO_SAMPLES = _fault(
+    "no-samples",
+    "{count} trajectories have no samples, as in a store of format 1, so a history of "
+    "{history} cannot use them and they have no scores",
+    "replay their logs into a new store, or set history: 0")
+SHORTER_THAN_HISTORY = _fault(
+    "shorter-than-history",
+    "{count} trajectories are no longer than the history of {history} steps, so they are not "
+    "in the model and have no scores", "record longer ones, or lower history")
+OVER_MEMORY_BUDGET = _fault(
+    "over-memory-budget",
+    "with a history of {history}, only the newest {room} trajectories fit in {size} MB, so "
+    "the rest are not in the model and have no scores", "raise split.duration, or set window")
+HISTORY_UNUSED = _fault(
+    "history-unused", "no trajectory serves a history of {history}, so the model has none",
+    "record new ones, or set history: 0")
 
 # Flags.
 PLANT_CHANGED = _fault(
@@ -219,6 +239,29 @@ NOT_STABILIZABLE = _fault(
 BARELY_STABLE = _fault(
     "barely-stable", "the closed loop is barely stable (spectral radius {radius:.9f})",
     "the inputs hardly reach one mode, so excite it, or take its signal out of the state")
+NO_STATIC_GAIN = _fault(
+    "no-static-gain", "no static gain K was found that holds the model with history",
+    "use the controller, which has memory")
+UNREACHED_MODE = _fault(
+    "unreached-mode",
+    "the model has a mode on the unit circle that no input reaches, such as a steady wind, so "
+    "costs are discounted by {discount:g} a step",
+    "if a state drifts freely, take it out of state.signals")
+DELAY_IGNORED = _fault(
+    "delay-ignored",
+    "K is the paper's gain, which ignores input.delay and costs {excess:.0%} more than the "
+    "controller", "use the controller, or set history: auto")
+GAIN_REDESIGNED = _fault(
+    "gain-redesigned",
+    "the paper's gain is unstable with input.delay, so K is the best static gain for that "
+    "delay", "set history: auto for scores that allow for it too")
+DELAY_TOO_LONG = _fault(
+    "delay-too-long", "{cause}", "no gain allows for the delay: do as the cause says", False)
+UNSAFE_GAIN = _fault(
+    "unsafe-gain", "{gain} is unsafe: {reason}", "do not use it; do as the reason says", False)
+DOUBTFUL_GAIN = _fault(
+    "doubtful-gain", "{gain} is doubtful: {reason}",
+    "try it only where a failure does no harm; do as the reason says", False)
 ONE_TRAJECTORY = _fault(
     "one-trajectory",
     "scores are undefined with one trajectory: without it there is no model to compare",
@@ -234,6 +277,10 @@ MANY_INDISPENSABLE = _fault(
 OVER_EXACT_BUDGET = _fault(
     "over-exact-budget", "exact scores no longer fit exact_budget, so IF^stoch stands in",
     "raise the budget or set a window")
+OVER_CHECK_BUDGET = _fault(
+    "over-check-budget",
+    "the check did not finish within check_budget, so the new gain is held back",
+    "raise the budget, or lower history")
 MISSING_CLOCK = _fault(
     "missing-clock", "use_sim_time is set but /clock is missing", "publish it, or unset that")
 TYPE_MISMATCH = _fault(

@@ -20,7 +20,18 @@ PACKAGE = ROOT / "stochlqr_if_ros"
 # A part may import only from those before it.
 ORDER = [
     *("threads", "text", "findings", "errors", "core", "settings", "messages", "timeline"),
-    *("store", "analysis", "logs", "simulation", "report", "offline", "live", "ros"),
+    *(
+        "control",
+        "library",
+        "store",
+        "analysis",
+        "logs",
+        "simulation",
+        "report",
+        "offline",
+        "live",
+        "ros",
+    ),
     *("benchmark", "__init__", "cli", "__main__"),
 ]
 

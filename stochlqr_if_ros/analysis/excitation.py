@@ -49,8 +49,10 @@ class Spread:
         return float(1 - link @ weights)
 
 
-def excitation_doubts(settings: Settings, total: Floats) -> list[Finding]:
-    spread, regressors = Spread(settings, total), settings.problem.regressors
+def excitation_doubts(settings: Settings, total: Floats, history: int = 0) -> list[Finding]:
+    """`total` has no history itself."""
+    spread = Spread(settings, total)
+    regressors = settings.problem.regressors + history * len(settings.names)
     doubts = []
     if spread.steps < _STEPS_PER_REGRESSOR * regressors:
         few = findings.TOO_FEW_STEPS(

@@ -14,7 +14,7 @@ import numpy as np
 
 from ..core.arrays import Bools, Floats
 from ..core.fit import fit_one
-from ..core.holdout import Holdout, hold_out
+from ..core.holdout import Holdout, Holdouts
 from ..core.problem import Problem
 from ..errors import DataError, listed
 
@@ -52,13 +52,14 @@ class Flags:
     reasons: dict[int, str]  # By row.
 
 
-def find_flags(problem: Problem, moments: Floats, threshold: float, names: Sequence[str]) -> Flags:
-    """Flag rows of `moments`. `names` are those of the states and then the inputs."""
+def find_flags(holdouts: Holdouts, threshold: float, names: Sequence[str]) -> Flags:
+    """Flag rows of moments. `names` are those of the states and then the inputs."""
+    problem, moments = holdouts.problem, holdouts.moments
     count = len(moments)
     if count < MIN_TRAJECTORIES:
         return Flags(np.zeros(count, dtype=bool), np.full(count, np.nan), {})
     with np.errstate(all="ignore"):
-        scan = _search(problem, moments, threshold)
+        scan = _search(holdouts, threshold)
         deviation = scan.deviation
         flagged = deviation > threshold
         sizes = problem.layout.squares(moments) / problem.layout.steps(moments)[:, None]
@@ -69,14 +70,15 @@ def find_flags(problem: Problem, moments: Floats, threshold: float, names: Seque
     return Flags(flagged, deviation, reasons)
 
 
-def _search(problem: Problem, moments: Floats, threshold: float) -> _Scan:
+def _search(holdouts: Holdouts, threshold: float) -> _Scan:
     """Set suspects aside until the rest agree, then let back all that the rest can explain."""
+    problem, moments = holdouts.problem, holdouts.moments
     count = len(moments)
     kept = _fittable(problem, moments)
     # Bad trajectories hide each other, so they go one at a time, worst first. In a large set
     # a fiftieth goes at once, which keeps the number of passes bounded.
     while True:
-        held = hold_out(problem, moments, kept)
+        held = holdouts(kept)
         deviation = _scan(problem, moments, held, kept, threshold, _core_spread).deviation
         suspects = np.flatnonzero(kept & (deviation > _SUSPECT * threshold))
         room = min(int(kept.sum()) - count // 2 - 1, max(1, count // 50))
@@ -92,7 +94,7 @@ def _search(problem: Problem, moments: Floats, threshold: float) -> _Scan:
         if not returning.any():
             break
         kept |= returning
-        held = hold_out(problem, moments, kept)
+        held = holdouts(kept)
     return scan
 
 

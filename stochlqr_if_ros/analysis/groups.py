@@ -1,10 +1,11 @@
 """Exact scores for whole groups of trajectories. Moments add, so a group is one trajectory."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.result import evaluate
+from ..core.scores import evaluate
 from ..errors import Error
 from .assessment import Assessment
 
@@ -29,16 +30,21 @@ def score_groups(assessment: Assessment, grouping: str) -> list[Group]:
     labels = [getattr(t, GROUPINGS[grouping]) for t in assessment.trajectories]
     places = {name: k for k, name in enumerate(sorted(set(labels)))}
     member = np.array([places[label] for label in labels])
-    problem = assessment.settings.problem
-    totals = np.zeros((len(places), problem.layout.size))
-    np.add.at(totals, member, assessment.moments)
-    try:
-        result = evaluate(problem, np.arange(len(places)), totals, totals.sum(axis=0), True, True)
-        scores = np.array([result.exact, result.regret])
-    except Error:
-        scores = np.full((2, len(places)), np.nan)
+    holdouts, own = assessment.modelling.holdouts, member[assessment.modelling.modelled]
+    scored, rows = np.unique(own, return_inverse=True)
+    scores = np.full((2, len(places)), np.nan)
+    if len(scored) == len(own) and assessment.has_exact and not assessment.quarantined.any():
+        each = [assessment.scores[name] for name in ("exact", "regret")]
+        scores[:, own] = np.array(each)[:, assessment.modelling.modelled]
+    elif len(scored) > 1:
+        totals = np.zeros((len(scored), holdouts.problem.layout.size))
+        for row, moments in zip(rows.tolist(), holdouts.moments, strict=True):
+            totals[row] += moments
+        with suppress(Error):
+            result = evaluate(holdouts.problem, scored, totals, totals.sum(axis=0), True, True)
+            scores[:, scored] = np.array([result.exact, result.regret])
     sizes, flagged = np.bincount(member), np.bincount(member, assessment.flagged)
-    steps = problem.layout.steps(totals)
+    steps = np.bincount(member, [t.steps for t in assessment.trajectories])
     groups = [
         Group(name, int(sizes[k]), int(steps[k]), int(flagged[k]), *scores[:, k].tolist())
         for name, k in places.items()

@@ -8,6 +8,7 @@ import numpy as np
 
 from .. import findings
 from ..core.arrays import Bools, Floats, leading
+from ..core.holdout import Holdouts
 from ..findings import Finding
 from ..settings import Settings
 from .change import find_changes
@@ -26,14 +27,30 @@ class Screening:
     changes: list[int]  # Rows that start a new regime.
     warnings: list[Finding] = field(default_factory=list)
 
+    def among(self, chosen: Bools) -> "Screening":
+        """For a longer list, of which these were the `chosen` rows."""
+        if chosen.all():
+            return self
+        rows = np.flatnonzero(chosen).tolist()
+        flagged, quarantined = np.zeros((2, len(chosen)), dtype=bool)
+        deviation = np.full(len(chosen), np.nan)
+        flagged[rows], quarantined[rows] = self.flags.flagged, self.quarantined
+        deviation[rows] = self.flags.deviation
+        reasons = {rows[k]: reason for k, reason in self.flags.reasons.items()}
+        changes = [rows[k] for k in self.changes]
+        return Screening(Flags(flagged, deviation, reasons), quarantined, changes, self.warnings)
 
-def screen(settings: Settings, moments: Floats, ids: Sequence[int]) -> Screening:
+
+def screen(
+    settings: Settings, moments: Floats, holdouts: Holdouts, ids: Sequence[int]
+) -> Screening:
+    """`moments` have no history; `holdouts` are of the model in use."""
     changes = find_changes(settings.problem, moments)
-    flags = _flags_by_regime(settings, moments, changes)
+    flags = _flags_by_regime(settings, holdouts, changes)
     run = leading(flags.flagged[::-1])
     if run >= _LASTING_RUN:  # As when only the noise has changed.
         changes = sorted({*changes, len(moments) - run})
-        flags, run = _flags_by_regime(settings, moments, changes), 0
+        flags, run = _flags_by_regime(settings, holdouts, changes), 0
     screening = Screening(flags, np.zeros(len(moments), dtype=bool), changes)
     for row in changes:
         screening.warnings.append(findings.PLANT_CHANGED(id=ids[row], count=len(ids) - row))
@@ -46,10 +63,10 @@ def screen(settings: Settings, moments: Floats, ids: Sequence[int]) -> Screening
     return screening
 
 
-def _flags_by_regime(settings: Settings, moments: Floats, changes: list[int]) -> Flags:
-    bounds = list(pairwise([0, *changes, len(moments)]))
+def _flags_by_regime(settings: Settings, holdouts: Holdouts, changes: list[int]) -> Flags:
+    bounds = list(pairwise([0, *changes, len(holdouts.moments)]))
     parts = [
-        find_flags(settings.problem, moments[first:last], settings.flag_threshold, settings.names)
+        find_flags(holdouts.part(first, last), settings.flag_threshold, settings.names)
         for first, last in bounds
     ]
     reasons = {

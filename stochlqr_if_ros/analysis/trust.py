@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from .. import findings
-from ..core.arrays import Floats
-from ..core.holdout import hold_out
+from ..core.arrays import Bools, Floats
+from ..core.holdout import Holdouts
 from ..errors import listed
 from ..findings import Finding
 from ..settings import Settings
@@ -26,11 +26,11 @@ def mean_period(trajectories: Sequence[Trajectory]) -> float:
 def data_doubts(
     settings: Settings, trajectories: Sequence[Trajectory], moments: Floats
 ) -> list[Finding]:
+    """`moments` have no history."""
     with np.errstate(all="ignore"):
         return [
             *_uneven_sampling(settings, trajectories),
             *_leaps(settings, trajectories, moments),
-            *_poor_prediction(settings, moments),
         ]
 
 
@@ -73,11 +73,11 @@ def _leaps(
         yield findings.LEAPS(factor=_LEAP, places=places)
 
 
-def _poor_prediction(settings: Settings, moments: Floats) -> Iterator[Finding]:
-    if len(moments) < 2:
+def poor_prediction(settings: Settings, holdouts: Holdouts, kept: Bools) -> Iterator[Finding]:
+    if kept.sum() < 2:
         return
-    layout = settings.problem.layout
-    errors = hold_out(settings.problem, moments, np.ones(len(moments), dtype=bool)).error
+    layout, errors = holdouts.problem.layout, holdouts(kept).error[kept]
+    moments = holdouts.moments if kept.all() else holdouts.moments[kept]
     motion = layout.squares(moments)[:, layout.change].sum(axis=0)
     ratios = np.where(motion > 0, layout.steps(moments) @ errors / motion, np.nan)
     if np.isnan(ratios).all():

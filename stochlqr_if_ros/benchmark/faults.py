@@ -65,7 +65,7 @@ def _fault(plant: Plant, ridge: float, fault: str, seeds: range) -> dict[str, An
         gains = [[gain_without(assessment, rows) for rows in removal_order(v)] for v in ranked]
         curves.append([[excess_cost(plant, gain) for gain in curve] for curve in gains])
         protected = assessed_runs(runs, ridge, quarantine=True).result
-        costs.append(excess_cost(plant, protected.K) if protected else np.inf)
+        costs.append(excess_cost(plant, protected.design.K) if protected else np.inf)
         flags.append([assessment.flagged[faulty].sum(), assessment.flagged[~faulty].sum()])
     by_seed = {"all data": np.array(curves)[:, 0, 0], "quarantine": np.array(costs)}
     by_seed |= dict(zip(COLOURS, np.array(curves)[:, :, FAULTY].T, strict=True))

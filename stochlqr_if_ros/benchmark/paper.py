@@ -14,7 +14,8 @@ from ..analysis.ranks import spearman
 from ..core.arrays import Floats
 from ..core.influence import Design
 from ..core.problem import Problem
-from ..core.result import Result, evaluate
+from ..core.scores import evaluate
+from ..library.result import Result
 from ..logs.discover import one_log
 from ..offline.replay.corpus import gather
 from ..settings import Settings
@@ -52,7 +53,7 @@ def replayed(runs: Sequence[Run], period: float) -> Result:
         corpus = gather([one_log(folder)], Settings().changed(values).checked())
     result = assess(corpus.settings, corpus.trajectories, exact=True).result
     assert result is not None
-    return result
+    return Result._of(result, result.design.fit)
 
 
 def _held_out(plant: Plant, steps: int) -> tuple[Floats, Floats]:

@@ -8,7 +8,7 @@ from itertools import cycle, islice
 import numpy as np
 
 from ..core.moments import Layout
-from ..core.valuator import Valuator
+from ..library.valuator import Valuator
 from ..simulation.flights import FLIGHT
 from ..simulation.plants import Run
 from .metrics import median_seconds

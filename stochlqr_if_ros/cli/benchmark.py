@@ -1,4 +1,4 @@
-"""Measure this package: the paper's experiments, fault detection, or speed."""
+"""Measure this package: the paper's experiments, fault detection, robots, or speed."""
 
 from argparse import ArgumentParser, Namespace
 from importlib import import_module
@@ -6,7 +6,7 @@ from importlib import import_module
 from ..errors import Error
 from . import common
 
-_SUITES = ("paper", "faults", "crazyflie", "speed")
+_SUITES = ("paper", "faults", "robots", "crazyflie", "speed")
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -23,6 +23,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(options: Namespace) -> int:
     from ..benchmark.suite import Request
+    from ..offline.outputs import check_outputs, write_output
     from ..report.document import FORMAT, strict_json
 
     if bool(options.logs) != (options.suite == "crazyflie"):
@@ -31,15 +32,13 @@ def run(options: Namespace) -> int:
         options.suite == "speed" or options.figure[-4:] not in (".png", ".svg", ".pdf")
     ):
         raise Error("--figure takes a .png, .svg or .pdf file, and the speed suite has no figure")
-    common.check_outputs([options.json, options.figure])
+    check_outputs([options.json, options.figure])
     suite = import_module(f"..benchmark.{options.suite}", __package__)
     outcome = suite.run(Request(options.only, options.seeds, options.quick, options.logs))
     if options.json != "-":
         print(outcome.text)
     if options.json:
-        common.write_output(
-            options.json, strict_json({"format": FORMAT, **outcome.figures}, 1) + "\n"
-        )
+        write_output(options.json, strict_json({"format": FORMAT, **outcome.figures}, 1) + "\n")
     if options.figure:
         outcome.save_plot(options.figure)
     return 0

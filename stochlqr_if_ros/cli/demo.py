@@ -23,7 +23,9 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(options: Namespace) -> int:
     from ..analysis.assessment import assess
     from ..logs.discover import one_log
+    from ..offline.outputs import check_outputs
     from ..offline.replay.corpus import gather
+    from ..offline.replay.outcome import Replay
     from ..report.columns import columns
     from ..settings.files import load_settings
     from ..simulation.flights import FLIGHT, flights
@@ -33,15 +35,15 @@ def run(options: Namespace) -> int:
     if options.live and not find_spec("rclpy"):
         raise Error("--live needs rclpy: source ROS 2, or pip install 'stochlqr_if_ros[ros]'")
     outputs = options.json, options.csv, options.report
-    common.check_outputs(outputs)
+    check_outputs(outputs)
     screen = sys.stderr if "-" in outputs else sys.stdout
     runs = flights(_FLIGHTS, _FAULTY, options.seed)
     with TemporaryDirectory() as folder:
         config = write_flights(Path(folder) / "flights", runs)
         log = replace(one_log(str(config.parent)), name="flights")
         corpus = gather([log], load_settings(str(config), ["quarantine=true"]).checked())
-        assessment = replay.assessed(corpus)
-        replay.present(corpus, assessment, options)
+        replay.present(replayed := Replay(corpus), options)
+        assessment = replayed._advice.assessment
         rank = assessment.ranking.argsort() + 1
         rows = [
             [k, flight.fault or "none", rank[k], "yes" if assessment.flagged[k] else "no"]
@@ -55,7 +57,7 @@ def run(options: Namespace) -> int:
             ("all flights", exposed.result),
             ("the unflagged ones", assessment.result),
         ):
-            excess = excess_cost(FLIGHT, result.K) if result else math.inf
+            excess = excess_cost(FLIGHT, result.design.K) if result else math.inf
             outcome = (
                 f"costs {excess:.1f}% over the optimum" if excess < math.inf else "is unstable"
             )

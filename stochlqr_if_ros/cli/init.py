@@ -25,12 +25,13 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(options: Namespace) -> int:
     from ..logs.discover import find_logs
+    from ..offline.outputs import check_outputs, write_output
     from ..offline.propose.proposal import propose
     from ..settings.files import load_values
     from ..settings.writing import config_text
 
     logs = find_logs(options.logs)
-    common.check_outputs([options.output], (file for log in logs for file in log.files))
+    check_outputs([options.output], logs)
     if options.output != "-" and Path(options.output).expanduser().exists() and not options.force:
         raise Error(f"{options.output} exists already; add --force to replace it")
     given = load_values(None, options.set)
@@ -38,7 +39,7 @@ def run(options: Namespace) -> int:
         if words:
             given[key] = [signal for word in words for signal in word.split(",")]
     proposal = propose(logs, given)
-    common.write_output(options.output, config_text(proposal.settings, proposal.reasons))
+    write_output(options.output, config_text(proposal.settings, proposal.reasons))
     common.tell("warning", (found.text for found in proposal.warnings))
     if options.output != "-":
         print(f"Next: stochlqr_if replay {' '.join(options.logs)} --config {options.output}")

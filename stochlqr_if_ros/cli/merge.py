@@ -23,7 +23,9 @@ def run(options: Namespace) -> int:
     logs = find_logs(options.stores)
     if others := [log.name for log in logs if log.kind in (Kind.BAG, Kind.TABLE)]:
         raise Error(f"{others[0]} is not a store; `stochlqr_if replay --store` adds other logs")
-    corpus = gather(logs, replace(common.settings_for(options, logs), store=options.output))
+    corpus = gather(
+        logs, replace(common.settings_for(options, logs), store=options.output), shows_progress=True
+    )
     common.tell("warning", (found.text for found in corpus.warnings))
     print(
         f"{options.output} holds {len(corpus.trajectories)} trajectories: {corpus.added} added, "

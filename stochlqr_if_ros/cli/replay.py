@@ -1,22 +1,24 @@
-"""Score the trajectories in bags, CSV files or stores, and give the LQR gain."""
+"""Score the trajectories in logs or stores, and give the LQR gain with its check."""
 
+import json
 import sys
 from argparse import ArgumentParser, Namespace
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from ..errors import Error, listed
 from . import common
 
 if TYPE_CHECKING:
-    from ..analysis.assessment import Assessment
-    from ..offline.replay.corpus import Corpus
+    from ..offline.replay.outcome import Replay
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("logs", nargs="+", metavar="LOG", help="a log, or a folder of logs")
     common.add_settings(parser)
     add_outputs(parser)
+    parser.add_argument(
+        "--try-gain", metavar="FILE", help="also check your own K: CSV, JSON or an earlier result"
+    )
     parser.add_argument("--store", metavar="FILE", help="add the logs to a store, and score it all")
     parser.add_argument(
         "--jobs", type=common.whole_number(1, 1024), default=1, metavar="N", help="local processes"
@@ -40,46 +42,35 @@ def add_outputs(parser: ArgumentParser, top: int = 20) -> None:
 
 def run(options: Namespace) -> int:
     from ..logs.discover import find_logs
+    from ..offline.outputs import check_outputs
     from ..offline.replay.corpus import gather
+    from ..offline.replay.outcome import Replay
+    from ..offline.replay.trying import gain_to_try
 
     logs = find_logs(options.logs)
     settings = common.settings_for(options, logs)
     settings = replace(settings, store=options.store or settings.store)
-    inputs = [options.config, settings.store, *(file for log in logs for file in log.files)]
-    common.check_outputs([options.json, options.csv, options.report], inputs)
-    corpus = gather(logs, settings, options.jobs, options.scheduler)
-    present(corpus, assessed(corpus), options)
+    inputs = options.config, settings.store, options.try_gain
+    check_outputs([options.json, options.csv, options.report], logs, inputs)
+    if options.try_gain and not settings.open_slices:
+        gain_to_try(options.try_gain, settings)  # So that a wrong one is refused before the wait.
+    corpus = gather(logs, settings, options.jobs, options.scheduler, shows_progress=True)
+    present(Replay(corpus, options.try_gain), options)
     return common.status_after(corpus.failures)
 
 
-def assessed(corpus: "Corpus") -> "Assessment":
-    """Raises an error, with the likely remedy, if the data give no regulator."""
-    from ..analysis.assessment import assess
+def present(result: "Replay", options: Namespace) -> None:
+    from ..offline.outputs import write_output
+    from ..report.text import csv_text
 
-    assessment = assess(corpus.settings, corpus.trajectories, corpus.settings.exact != "never")
-    if assessment.result is None:
-        suspects = assessment.ids[assessment.flagged & ~assessment.quarantined]
-        hint = f"; trajectories {listed(suspects)} are flagged, so try --set quarantine=true"
-        raise Error(assessment.gain_problem + hint * bool(len(suspects)))
-    return assessment
-
-
-def present(corpus: "Corpus", assessment: "Assessment", options: Namespace) -> None:
-    from ..report.document import replay_document, strict_json
-    from ..report.text import csv_text, ranked_table
-
-    document = replay_document(assessment, corpus.dropped, corpus.warnings, corpus.failures)
     if options.json:
-        common.write_output(options.json, strict_json(document, indent=1) + "\n")
+        write_output(options.json, json.dumps(result.to_dict(), indent=1) + "\n")
     if options.csv:
-        common.write_output(options.csv, csv_text(document))
+        write_output(options.csv, csv_text(result.trajectories))
     if options.report:
-        from ..report.page import render_page
-
-        page = render_page(assessment, document)
-        common.write_output(options.report, page)
+        write_output(options.report, result._page())
     shows_table = "-" not in (options.json, options.csv, options.report)
     if shows_table:
-        print(ranked_table(assessment, document, options.top, options.group_by), end="")
+        print(result._table(options.top, options.group_by), end="")
     if not (shows_table and sys.stdout.isatty()):  # Else they are on the screen already.
-        common.tell("warning", document["warnings"][len(corpus.failures) :])
+        common.tell("warning", result.warnings[len(result._corpus.failures) :])

@@ -37,15 +37,15 @@ class Decomposition:
 
 
 def decompose(design: Design, moments: Floats) -> Decomposition:
-    problem, base, P = design.problem, design.fit, design.P
+    problem, base, P = design.problem, design.fit, design.noise_weight
     layout = problem.layout
     zeta, minus_h = design.riccati_gradient(base.W), design.residual_gradient()
     dynamics, residual, riccati, covariance, cross, shift_norm = np.empty((6, len(moments)))
     for rows, fit, regulator in refits(design, moments):
-        shift = fit.theta - base.theta
+        shift, moved = fit.theta - base.theta, regulator.P[:, : len(P), : len(P)] - P
         dynamics[rows], residual[rows] = inner(zeta, shift), inner(minus_h, shift)
-        riccati[rows] = inner(regulator.P - P, base.W) - dynamics[rows]
-        cross[rows] = inner(regulator.P - P, fit.W - base.W)
+        riccati[rows] = inner(moved, base.W) - dynamics[rows]
+        cross[rows] = inner(moved, fit.W - base.W)
         # Mean of e z' over the remaining steps, e being the residuals of the full fit.
         gram = fit.gram - problem.penalty
         correlation = fit.theta @ problem.penalty + shift @ gram

@@ -15,19 +15,23 @@ _MANY = 100  # Among this many trajectories, leaving one out moves the model onl
 def refits(design: Design, moments: Floats) -> Iterator[tuple[slice, Fit, Regulator]]:
     """The model and the regulator without each row of `moments`, a batch at a time."""
     problem, near = design.problem, None
-    if len(moments) >= _MANY and problem.nx <= Neighbour.MOST_STATES:
+    if len(moments) >= _MANY and problem.lifting.size <= Neighbour.MOST_STATES:
         near = Neighbour(design.P, design.closed_loop)
     for rows, totals in problem.layout.without_each(moments):
         fit = fit_many(problem, totals)
-        yield rows, fit, regulate_many(fit.A, fit.B, problem.Q, problem.R, near)
+        yield (
+            rows,
+            fit,
+            regulate_many(*problem.dynamics(fit.theta), problem.lifted_Q, problem.R, near),
+        )
 
 
 def exact_scores(design: Design, moments: Floats, regret: bool) -> tuple[Floats, Floats | None]:
     """The cost shifts, NaN where no stabilisable model is left, and the regrets if asked for."""
-    shifts = np.empty(len(moments))
+    shifts, nx = np.empty(len(moments)), design.problem.nx
     regrets = np.empty(len(moments)) if regret else None
     for rows, fit, regulator in refits(design, moments):
-        shifts[rows] = inner(regulator.P, fit.W) - design.cost
+        shifts[rows] = inner(regulator.P[:, :nx, :nx], fit.W) - design.cost
         if regrets is not None:
             regrets[rows] = regret_of(design.K, fit, regulator)
     return shifts, regrets
@@ -39,10 +43,11 @@ def regret_of(gain: Floats, fit: Fit, best: Regulator) -> Floats:
     This is tr(dK' (R + B'PB) dK X), X being the state's covariance under `gain`: the difference
     of the two costs, without subtracting them.
     """
-    closed = fit.A - fit.B @ gain
+    A, B = fit.problem.dynamics(fit.theta)
+    closed, noise = A - B @ gain, fit.problem.lifting.leading_block(fit.W)
     stable = is_stable(closed)
-    spread = stationary_covariance(np.where(stable[..., None, None], closed, 0.0), fit.W)
+    spread = stationary_covariance(np.where(stable[..., None, None], closed, 0.0), noise)
     error = gain - best.K
-    curvature = fit.problem.R + transposed(fit.B) @ best.P @ fit.B
+    curvature = fit.problem.R + transposed(B) @ best.P @ B
     regret = inner(curvature @ error, error @ spread)
     return np.where(stable | np.isnan(regret), regret, np.inf)

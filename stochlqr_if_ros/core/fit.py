@@ -1,6 +1,7 @@
 """Ridge least squares from moments: Theta G = (1/M) sum x+ z', G = (1/M) sum z z' + lambda I.
 
-Here z = [x; u] and Theta = [A B]. The paper's Hessian is G kron I, so only G is ever factored.
+With no history, z = [x; u] and Theta = [A B]. The paper's Hessian is G kron I, so only G is ever
+factored.
 """
 
 from dataclasses import dataclass
@@ -35,6 +36,10 @@ class Fit:
     @property
     def B(self) -> Floats:
         return self.theta[..., self.problem.nx : self.problem.nx + self.problem.nu]
+
+    @property
+    def constant(self) -> Floats:
+        return self.theta[..., -1] * self.problem.constant + 0.0
 
 
 def fit_one(problem: Problem, total: Floats) -> tuple[Fit, Floats]:

@@ -20,6 +20,25 @@ class Holdout:
     pull: Floats  # Squared error that adding it causes in the others' predictions, per leverage.
 
 
+class Holdouts:
+    """Remembers the last few, since the flags and the warnings ask for the same ones."""
+
+    def __init__(self, problem: Problem, moments: Floats) -> None:
+        self.problem, self.moments = problem, moments
+        self._known: dict[bytes, Holdout] = {}
+
+    def __call__(self, kept: Bools) -> Holdout:
+        if (key := kept.tobytes()) not in self._known:
+            if len(self._known) > 2:
+                self._known.popitem()
+            self._known[key] = hold_out(self.problem, self.moments, kept)
+        return self._known[key]
+
+    def part(self, first: int, last: int) -> "Holdouts":
+        whole = last - first == len(self.moments)
+        return self if whole else Holdouts(self.problem, self.moments[first:last])
+
+
 def hold_out(problem: Problem, moments: Floats, kept: Bools) -> Holdout:
     """Compare every row of `moments` with the `kept` rows other than itself."""
     layout, d = problem.layout, problem.regressors

@@ -8,6 +8,9 @@ The paper prints +h, although it shows that the gradient is -h; see docs/method.
 Each term is linear in a trajectory's moments, so all are scored by one matrix product.
 """
 
+from contextlib import suppress
+from functools import cached_property
+
 import numpy as np
 
 from .. import findings
@@ -15,7 +18,10 @@ from ..errors import NotStabilizableError
 from .arrays import Floats, inner
 from .fit import cholesky_solve, conjugate_gradient_solve, fit_one
 from .problem import Problem
-from .riccati import regulate, stationary_covariance
+from .riccati import is_stable, regulate, stationary_covariance
+
+_SLOW = 1e-6  # A pole this near the unit circle has not been moved by the regulator.
+DISCOUNT = 0.999
 
 
 class Design:
@@ -24,26 +30,40 @@ class Design:
     def __init__(self, problem: Problem, total: Floats) -> None:
         self.problem = problem
         self.fit, self.factor = fit_one(problem, total)
-        self.regulator = regulate(self.fit.A, self.fit.B, problem.Q, problem.R)
+        A, B = problem.dynamics(self.fit.theta)
+        self.regulator = regulate(A, B, problem.lifted_Q, problem.R)
         self.P, self.K = self.regulator.P, self.regulator.K
-        self.cost = float(inner(self.P, self.fit.W))
+        self.noise_weight = self.P[: problem.nx, : problem.nx]
+        self.cost = float(inner(self.noise_weight, self.fit.W))
         if not np.isfinite(self.cost):
-            radius = np.abs(np.linalg.eigvals(np.nan_to_num(self.fit.A))).max()
+            radius = np.abs(np.linalg.eigvals(np.nan_to_num(A))).max() / problem.discount
             raise NotStabilizableError(findings.NOT_STABILIZABLE(radius=radius))
-        self.closed_loop = self.fit.A - self.fit.B @ self.K
+        self.closed_loop = A - B @ self.K
+
+    @property
+    def taps(self) -> Floats:
+        return self.problem.taps(self.fit.theta)
+
+    @property
+    def controller(self) -> Floats:
+        """The regulator's taps."""
+        return self.problem.lifting.as_taps(self.K)
+
+    @cached_property
+    def radius(self) -> float:
+        """Of the closed loop, with no discount."""
+        return float(np.abs(np.linalg.eigvals(self.closed_loop)).max() / self.problem.discount)
 
     def riccati_gradient(self, covariance: Floats) -> Floats:
         """zeta, the gradient in Theta of tr(P covariance), from one adjoint Lyapunov equation."""
-        nx, nu = self.problem.nx, self.problem.nu
-        adjoint = stationary_covariance(self.closed_loop, covariance)
-        gradient = np.zeros_like(self.fit.theta)
-        gradient[:, :nx] = 2 * self.P @ self.closed_loop @ adjoint
-        gradient[:, nx : nx + nu] = -gradient[:, :nx] @ self.K.T
-        return gradient
+        problem = self.problem
+        adjoint = stationary_covariance(self.closed_loop, problem.lifting.leading_block(covariance))
+        in_A = 2 * self.P[: problem.nx] @ self.closed_loop @ adjoint
+        return problem.pulled_back(np.hstack([in_A, -in_A @ self.K.T]))
 
     def residual_gradient(self) -> Floats:
         """-h, the gradient of tr(P W(Theta)). At the ridge optimum h = 2 lambda P Theta."""
-        return -2 * self.P @ self.fit.theta @ self.problem.penalty
+        return -2 * self.noise_weight @ self.fit.theta @ self.problem.penalty
 
     def shared_solve(self, gradient: Floats) -> Floats:
         """H^-1 gradient."""
@@ -63,7 +83,7 @@ class Design:
     def channels(self, moments: Floats) -> tuple[Floats, Floats, Floats]:
         """The dynamics, residual and direct-removal terms of IF^stoch for each trajectory."""
         layout, E = self.problem.layout, self.fit.residual_map
-        excess_cost = E.T @ self.P @ E  # Against S_k this gives T_k tr(P Wbar_k) ...
+        excess_cost = E.T @ self.noise_weight @ E  # Against S_k this gives T_k tr(P Wbar_k) ...
         excess_cost[layout.one, layout.one] -= self.cost  # ... less T_k tr(P W).
         count = np.zeros_like(excess_cost)
         count[layout.one, layout.one] = 1.0
@@ -87,3 +107,15 @@ class Design:
             g = self.fit.residual_map @ layout.unpack(moments[rows])[..., :d] / -self.fit.steps
             shifts[rows] = cholesky_solve(self.factor, g.reshape(-1, d).T).T.reshape(g.shape)
         return shifts
+
+
+def design_for(problem: Problem, total: Floats) -> Design:
+    """A history can add a mode on the unit circle that no input reaches, such as a steady wind.
+    The regulator then gets a long horizon in place of an endless one."""
+    if not problem.history:
+        return Design(problem, total)
+    with suppress(NotStabilizableError):
+        design = Design(problem, total)
+        if is_stable(design.closed_loop / (1 - _SLOW)):
+            return design
+    return Design(problem.but(discount=DISCOUNT), total)

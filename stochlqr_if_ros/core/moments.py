@@ -1,25 +1,29 @@
-"""A trajectory as its second moments: S = sum of v v' over its steps, v = [x; u; 1; x+ - x].
+"""A trajectory as its second moments: S = sum of v v' over its steps, v = [z; 1; x+ - x].
 
+Here z is [x; u], followed by the same for each past step of the history.
 The change x+ - x stands in for x+, whose moments cancel catastrophically when the state is
 large beside the noise. The 1 carries the step count and the sums. S is kept as its upper triangle.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from functools import lru_cache
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from .arrays import Floats
+from .arrays import Floats, Ints
 
 _BATCH_FLOATS = 1 << 16  # A batch of unpacked moments stays within the processor's cache.
+_LONG_HISTORY = 3  # From here on, the Toeplitz structure saves time.
 
 
 class Layout:
     """Where each part of v sits, and the packing of S."""
 
-    def __init__(self, nx: int, nu: int) -> None:
-        self.nx, self.nu = nx, nu
-        self.one = nx + nu
-        self.width = 2 * nx + nu + 1
+    def __init__(self, nx: int, nu: int, history: int = 0) -> None:
+        self.nx, self.nu, self.history = nx, nu, history
+        self.one = (nx + nu) * (history + 1)
+        self.width = self.one + 1 + nx
         self.change = slice(self.one + 1, self.width)
         self._rows, self._columns = np.triu_indices(self.width)
         self.size = len(self._rows)
@@ -27,16 +31,57 @@ class Layout:
         self._places[self._rows, self._columns] = np.arange(self.size)
         self._places[self._columns, self._rows] = np.arange(self.size)
         self._halve_diagonal = np.where(self._rows == self._columns, 0.5, 1.0)
-        self.batch = max(8, _BATCH_FLOATS // self.width**2)
+        self._flat = self._rows * self.width + self._columns
+        self.batch = max(1 if history else 8, _BATCH_FLOATS // self.width**2)
 
     def moments(self, states: Floats, inputs: Floats, next_states: Floats) -> Floats:
-        """The packed moments of some steps."""
+        """The packed moments of some steps, with no history."""
         v = np.empty((len(inputs), self.width))
         v[:, : self.nx] = states
         v[:, self.nx : self.one] = inputs
         v[:, self.one] = 1.0
         v[:, self.change] = next_states - states
         return (v.T @ v)[self._rows, self._columns]
+
+    def vectors(self, states: Floats, inputs: Floats) -> Floats:
+        """v for each step of a run that has the history behind it."""
+        count, width = max(len(inputs) - self.history, 0), self.nx + self.nu
+        v = np.empty((count, self.width))
+        if count:
+            newest_first = np.hstack([states[:-1], inputs])[::-1].ravel()
+            v[:, : self.one] = sliding_window_view(newest_first, self.one)[::-width]
+            v[:, self.one] = 1.0
+            v[:, self.change] = np.diff(states[self.history :], axis=0)
+        return v
+
+    def run_moments(self, runs: Iterable[tuple[Floats, Floats]]) -> Floats:
+        """The packed moments of all the `vectors` of runs, each given as states and inputs."""
+        if self.history < _LONG_HISTORY:
+            products = (v.T @ v for v in (self.vectors(*run) for run in runs))
+            return self.pack(sum(products, np.zeros((self.width, self.width))))
+        # A block of S is the one before it on its diagonal, but for a step at each end of a run.
+        width, one = self.nx + self.nu, self.one
+        direct = np.r_[:width, one : self.width]
+        S, border, ends = np.zeros((self.width,) * 2), np.zeros((len(direct), self.width)), []
+        for run in runs:
+            if len(v := self.vectors(*run)):
+                border += v[:, direct].T @ v
+                ends.append([v[0, width:one].copy(), v[-1, : one - width].copy()])
+        if ends:
+            first, last = np.swapaxes(ends, 0, 1)
+            S[width:one, width:one] = np.vstack([first, -last]).T @ np.vstack([first, last])
+            S[direct], S[:, direct] = border, border.T
+            for row in range(width, one, width):
+                S[row : row + width, row:one] += S[row - width : row, row - width : one - width]
+        return self.pack(S)
+
+    def selection(self, columns: Ints, narrow: "Layout") -> Ints:
+        """Which packed entries give the moments of another layout, whose z is these columns."""
+        kept = np.r_[columns, self.one : self.width]
+        return np.asarray(self._places[kept[narrow._rows], kept[narrow._columns]])
+
+    def pack(self, S: Floats) -> Floats:
+        return S.take(self._flat)
 
     def unpack(self, packed: Floats) -> Floats:
         return packed.take(self._places, axis=-1)
@@ -65,6 +110,11 @@ class Layout:
         outside = _sum_of_others(np.stack([moments[rows].sum(axis=0) for rows in batches]))
         for rows, rest in zip(batches, outside, strict=True):
             yield rows, _sum_of_others(moments[rows]) + rest
+
+
+@lru_cache(maxsize=16)
+def layout_of(nx: int, nu: int, history: int) -> Layout:
+    return Layout(nx, nu, history)
 
 
 def _sum_of_others(rows: Floats) -> Floats:

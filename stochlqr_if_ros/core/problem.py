@@ -1,23 +1,32 @@
 """What is fitted and what is minimised: dimensions, Q, R and the ridge, all checked."""
 
+import math
 from numbers import Integral, Real
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import SettingsError, nearest
 from .arrays import Floats, symmetric
-from .moments import Layout
+from .lifting import Lifting, delay_map, padded
+from .moments import layout_of
 
 MAX_DIMENSION = 200
 MAX_HISTORY = 64
+MAX_DELAY = 200  # Steps.
+MAX_LIFTED = 512  # Of (nx + nu) (history + 1). Time grows with its cube.
 MAX_STEPS = 10_000_000
 MAX_MAGNITUDE = 1e100  # Sums of squares of such values still fit a double.
 SOLVERS = ("cholesky", "cg")
 
 
 class Problem:
-    """x+ = A x + B u (+ c) + w, with stage cost x' Q x + u' R u."""
+    """x+ = Theta z (+ c) + w, with stage cost x' Q x + u' R u.
+
+    The regulator sends its commands `delay` steps before they act, and sees the dynamics shrunk by
+    `discount`.
+    """
 
     def __init__(
         self,
@@ -28,6 +37,9 @@ class Problem:
         ridge: float = 1e-3,
         constant: bool = False,
         solver: str = "cholesky",
+        history: int = 0,
+        delay: float = 0.0,
+        discount: float = 1.0,
     ) -> None:
         for name, size in (("nx", nx), ("nu", nu)):
             if not _is(size, Integral) or not 1 <= size <= MAX_DIMENSION:
@@ -39,14 +51,62 @@ class Problem:
         if solver not in SOLVERS:
             raise SettingsError(f"unknown solver {solver!r}; {nearest(str(solver), SOLVERS)}")
         self.nx, self.nu = int(nx), int(nu)
-        self.layout = Layout(self.nx, self.nu)
+        check_history(self.nx, self.nu, history, delay)
+        self.history, self.delay, self.discount = int(history), delay, discount
+        self.layout = layout_of(self.nx, self.nu, self.history)
+        self.lifting = Lifting(self.nx, self.nu, self.history, self.history + math.ceil(delay))
         self.Q = weight_matrix("Q (cost.q)", q, self.nx, definite=False)
         self.R = weight_matrix("R (cost.r)", r, self.nu, definite=True)
         self.ridge, self.constant, self.solver = float(ridge), bool(constant), solver
-        self.regressors = self.nx + self.nu + self.constant
+        self.regressors = self.layout.one + self.constant
         # The constant is not penalised, so that with it the fit does not depend on the offsets.
-        self.penalty = np.diag([self.ridge] * (self.nx + self.nu) + [0.0] * self.constant)
+        self.penalty = np.diag([self.ridge] * self.layout.one + [0.0] * self.constant)
         self.standstill = np.eye(self.nx, self.regressors)  # The parameters of x+ = x.
+        self.lifted_Q = self.lifting.leading_block(self.Q)
+        self._delay_map = delay_map(self.nx, self.nu, self.history, delay) if delay else None
+
+    def but(self, **changes: Any) -> "Problem":
+        names = ("nx", "nu", "ridge", "constant", "solver", "history", "delay", "discount")
+        return Problem(
+            q=self.Q, r=self.R, **{name: getattr(self, name) for name in names} | changes
+        )
+
+    def taps(self, theta: Floats) -> Floats:
+        """The model, less its constant, on commands as they are sent."""
+        fitted = theta[..., : self.layout.one]
+        return fitted if self._delay_map is None else fitted @ self._delay_map
+
+    def dynamics(self, theta: Floats) -> tuple[Floats, Floats]:
+        """The A and B that the regulator is designed for."""
+        if self.lifting.size == self.nx and self.discount == 1:
+            return theta[..., : self.nx], theta[..., self.nx : self.layout.one]
+        A, B = self.lifting.dynamics(self.taps(theta))
+        return self.discount * A, self.discount * B
+
+    def pulled_back(self, gradient: Floats) -> Floats:
+        """A gradient in the first nx rows of that [A B], as one in Theta."""
+        taps = self.discount * self.lifting.as_taps(gradient)
+        return padded(
+            taps if self._delay_map is None else taps @ self._delay_map.T, self.regressors
+        )
+
+
+def longest_history(nx: int, nu: int) -> int:
+    return min(max(MAX_LIFTED // (nx + nu) - 1, 0), MAX_HISTORY)
+
+
+def check_history(nx: int, nu: int, history: int, delay: float = 0.0) -> None:
+    if not _is(history, Integral) or history < 0:
+        raise SettingsError(f"history is {history!r}; give a whole number of steps, or auto")
+    if history > longest_history(nx, nu):
+        raise SettingsError(
+            f"history is {history}, but the limit for {nx + nu} signals is "
+            f"{longest_history(nx, nu)}; lower it, raise period, or list fewer signals"
+        )
+    if Lifting(nx, nu, history, history + math.ceil(delay)).size > MAX_LIFTED or delay > MAX_DELAY:
+        raise SettingsError(
+            f"input.delay is {delay:g} steps, which is too many to design for; raise period"
+        )
 
 
 def _is(value: object, kind: type) -> bool:

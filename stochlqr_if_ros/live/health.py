@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 
+from ..control.check import Verdict
 from ..errors import listed
 from ..findings import Finding
 from ..timeline.tally import DROPS
@@ -23,6 +24,9 @@ class Level(IntEnum):
     OK = 0
     WARN = 1
     ERROR = 2
+
+
+_LEVELS = {Verdict.SOUND: Level.OK, Verdict.UNSAFE: Level.ERROR}
 
 
 @dataclass(frozen=True)
@@ -85,6 +89,11 @@ def scoring_statuses(solver: Solver, ledger: Ledger) -> Iterator[Status]:
     update = solver.latest
     assessment, gain = update.assessment, update.gain
     values = {"update": update.number, "gain update": gain.update, "stale": bool(gain.reason)}
+    if advice := update.advice:
+        for name, law in (("check", advice.static), ("controller check", advice.controller)):
+            check = law.check
+            message = f"{check.verdict.value}: {check.reason}"
+            yield Status(name, _LEVELS.get(check.verdict, Level.WARN), message, check.as_data())
     if solver.failure:
         yield Status.of("gain", [solver.failure], "", values, Level.ERROR)
     elif gain.reason:
@@ -94,8 +103,8 @@ def scoring_statuses(solver: Solver, ledger: Ledger) -> Iterator[Status]:
     else:
         yield Status("gain", Level.OK, "current", values)
     if assessment:
-        texts = {f"warning {k}": found.text for k, found in enumerate(assessment.warnings, 1)}
-        yield Status.of("model", assessment.warnings, "no warnings", texts)
+        texts = {f"warning {k}": found.text for k, found in enumerate(update.warnings, 1)}
+        yield Status.of("model", update.warnings, "no warnings", texts)
         reasons = assessment.screening.flags.reasons
         flagged = {str(assessment.ids[row]): reasons[row] for row in sorted(reasons)[::-1][:20]}
         message = f"flagged: {listed(assessment.ids[assessment.flagged][::-1])}"

@@ -3,109 +3,93 @@
 Trajectories that arrive during a solve share the next update.
 """
 
-import threading
+import time
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, replace
+from functools import partial
 
 from .. import findings
 from ..analysis.assessment import Assessment, assess
+from ..analysis.modelling import LIVE_BUDGET, Running
+from ..core.problem import Problem
 from ..findings import Finding
-from ..report.document import robot_gain
 from ..settings import Settings
+from .checker import Checker, Update
 from .ledger import Ledger
-
-_RETRY_SECONDS = 1.0
-_NO_DATA = "there are no trajectories yet"
-
-
-@dataclass(frozen=True)
-class Gain:
-    """The last gain that passed its checks."""
-
-    K: list[list[float]] | None = None
-    update: int | None = None  # The update that gave it.
-    reason: str = _NO_DATA  # Why it is stale; empty if it is not.
-
-
-@dataclass(frozen=True)
-class Update:
-    number: int
-    settings: Settings
-    assessment: Assessment | None  # None with no trajectories.
-    gain: Gain
+from .worker import Worker
 
 
 class Solver:
     def __init__(
-        self, ledger: Ledger, settings: Settings, publish: Callable[[Update], None]
+        self,
+        ledger: Ledger,
+        settings: Settings,
+        publish: Callable[[Update], None],
+        publish_scores: Callable[[Assessment | None], None] = lambda _: None,
     ) -> None:
-        self._ledger, self._publish, self.settings = ledger, publish, settings
-        saved = (ledger.store and ledger.store.get("published")) or {}
-        self.latest = Update(saved.get("update", 0), settings, None, Gain(**saved.get("gain", {})))
+        self._ledger, self._publish_scores, self.settings = ledger, publish_scores, settings
+        self._checker, self._worker = Checker(ledger, settings, publish), Worker(self._score)
+        saved = self._checker.saved
+        self._running = Running(LIVE_BUDGET, saved.get("history"))
         is_new = not saved and not ledger.snapshot()[1]
         self._solved: tuple[int, Settings] | None = (ledger.revision, settings) if is_new else None
-        self._exact_seconds: float | None = None  # The least seen, per trajectory.
-        self._wake, self._stopping = threading.Event(), False
-        self._thread = threading.Thread(target=self._work, name="solver", daemon=True)
-        self.failure: Finding | None = None
+        self._exact_seconds: dict[int, float] = {}  # The least seen per trajectory, by history.
+        self._went_without = False
+
+    @property
+    def latest(self) -> Update:
+        return self._checker.latest
+
+    @property
+    def failure(self) -> Finding | None:
+        return self._worker.failure or self._checker.worker.failure
 
     def start(self) -> None:
-        self._thread.start()
-        self.wake()
+        self._checker.worker.start()
+        self._worker.start()
 
     def wake(self) -> None:
-        self._wake.set()
+        self._worker.wake()
 
     def stop(self, patience: float) -> None:
         """Save first, then wait a while for the last update."""
         self._ledger.commit()
-        self._stopping = True
-        self.wake()
-        self._thread.join(patience)
-
-    def _work(self) -> None:
-        stopping = False
-        while not stopping:
-            self._wake.wait(_RETRY_SECONDS)
-            self._wake.clear()
-            stopping = self._stopping
-            try:
-                self.step()
-            except Exception as error:  # Collecting must go on, whatever the data did.
-                self.failure = findings.SCORING_FAILED(error=error)
+        deadline = time.monotonic() + patience
+        self._worker.stop(deadline)
+        self._checker.worker.stop(deadline)
 
     def step(self) -> None:
-        """Publish an update if anything has changed."""
+        """Without the threads: publish an update if anything has changed."""
+        self._score()
+        self._checker.step()
+
+    def _score(self) -> None:
         self._ledger.commit()
         settings = self.settings
         if self._solved == (self._ledger.revision, settings):
             return
         revision, trajectories = self._ledger.snapshot()
-        self._solved = revision, settings
-        assessment, reason = None, _NO_DATA
+        self._solved, assessment = (revision, settings), None
         if trajectories:
-            exact = self._affords_exact(settings, len(trajectories))
-            assessment = assess(settings, trajectories, exact)
-            reason = assessment.gain_problem
-            self._account_for_time(assessment, exact)
-        number, gain = self.latest.number + 1, replace(self.latest.gain, reason=reason)
-        if assessment and assessment.result and not reason:
-            gain = Gain(robot_gain(settings, assessment.result).tolist(), number, "")
+            exact = partial(self._affords_exact, settings)
+            assessment = assess(settings, trajectories, exact, self._running)
+            self._account_for_time(assessment)
         self._ledger.with_store(lambda store: store.adopt(settings))
-        record = {"published": {"update": number, "gain": asdict(gain)}}
-        self._ledger.with_store(lambda store: store.put(record))
-        self.latest, self.failure = Update(number, settings, assessment, gain), None
-        self._publish(self.latest)
+        self._worker.failure = None
+        self._publish_scores(assessment)
+        self._checker.offer(settings, assessment)
 
-    def _affords_exact(self, settings: Settings, count: int) -> bool:
-        if settings.exact != "auto":
-            return settings.exact == "always"
-        first_guess = 5e-5 * max(1.0, len(settings.states) / 6) ** 2
-        return count * (self._exact_seconds or first_guess) <= settings.exact_budget
+    def _affords_exact(self, settings: Settings, problem: Problem, count: int) -> bool:
+        first_guess = 5e-5 * max(1.0, problem.lifting.size / 6) ** (2 - 0.3 * bool(problem.history))
+        each = self._exact_seconds.get(problem.history, first_guess)
+        self._went_without = settings.exact == "auto" and count * each > settings.exact_budget
+        return settings.exact != "never" and not self._went_without
 
-    def _account_for_time(self, assessment: Assessment, exact: bool) -> None:
-        if exact and assessment.has_exact:
-            each = assessment.scoring_seconds / len(assessment.ids)
-            self._exact_seconds = min(self._exact_seconds or each, each)
-        elif not exact and assessment.settings.exact == "auto":
+    def _account_for_time(self, assessment: Assessment) -> None:
+        if assessment.has_exact:
+            history, each = (
+                assessment.problem.history,
+                assessment.scoring_seconds / len(assessment.ids),
+            )
+            self._exact_seconds[history] = min(self._exact_seconds.get(history, each), each)
+        elif self._went_without:
             assessment.warnings.append(findings.OVER_EXACT_BUDGET())

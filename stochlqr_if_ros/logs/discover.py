@@ -80,3 +80,8 @@ def _format_of(path: Path) -> Format:
         raise LogError("it is an archive or a spreadsheet; unpack it, or save it as CSV")
     named = by_name(path.name)
     return named if named and named.kind is not Kind.STORE else TEXT
+
+
+def looks_like_log(path: Path) -> bool:
+    """Whether writing there would destroy a log."""
+    return path.is_file() and is_store(path)

@@ -10,7 +10,7 @@ from .survey import Survey
 
 class StoreReader(Reader):
     def survey(self, settings: Settings) -> Survey:
-        raise LogError("a store holds no samples; give a bag or a CSV file")
+        raise LogError("a store has its settings already; give a log")
 
     def reduce(self, settings: Settings, reading: Reading) -> Reduction:
         with Store(self.log.files[0]) as store:
@@ -21,6 +21,6 @@ class StoreReader(Reader):
                 )
             store.check(settings)
             reduction = Reduction(self.log, settings, store.load())
-            if removed := len(store.load(removed=True)):
+            if removed := store.count(removed=True):
                 reduction.tally.notes["removed"] = findings.REMOVED_LEFT_OUT(count=removed)
         return reduction

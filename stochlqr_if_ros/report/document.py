@@ -3,17 +3,16 @@
 import json
 import math
 from collections.abc import Mapping
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
 from .. import findings
-from ..analysis.assessment import SCORES, Assessment, spectral_radius
-from ..analysis.groups import GROUPINGS, score_groups
-from ..analysis.trust import mean_period
+from ..analysis.advice import Advice
+from ..analysis.assessment import SCORES, Assessment
+from ..control.check import Check
 from ..core.arrays import Floats
-from ..core.result import Result
+from ..core.lifting import Lifting, by_lag
 from ..findings import Finding
 from ..settings import Settings
 
@@ -21,41 +20,70 @@ FORMAT = 1
 Document = dict[str, Any]
 
 
-def robot_gain(settings: Settings, result: Result) -> Floats:
-    """K in u = input.offset - K (x - state.offset)."""
+def robot_taps(settings: Settings, taps: Floats, rows: slice) -> tuple[Floats, Floats]:
+    """The matrices on past states and on past inputs, which give the signals in `rows`."""
+    nx, scale = len(settings.states), settings.scale
+    on_states, on_inputs = by_lag(scale[rows, None] * taps, nx, len(settings.inputs))
+    return on_states / scale[:nx], on_inputs / scale[nx:]
+
+
+def robot_law(settings: Settings, taps: Floats) -> tuple[Floats, Floats]:
+    """Kx and Ku, with no trailing zeros."""
     nx = len(settings.states)
-    return np.asarray(settings.scale[nx:, None] * result.K / settings.scale[:nx])
+    Kx, Ku = robot_taps(settings, taps, slice(nx, None))
+    lifting = Lifting.of(nx, len(settings.inputs), taps)
+    return Kx[: lifting.state_lags + 1], Ku[1 : lifting.input_lags + 1]
 
 
 def signals_part(settings: Settings) -> Document:
-    nx = len(settings.states)
+    nx, (low, high) = len(settings.states), settings.input_limits
     return {
         "state_signals": list(settings.states),
         "input_signals": list(settings.inputs),
         "state_offset": settings.offset[:nx].tolist(),
         "input_offset": settings.offset[nx:].tolist(),
+        "input_min": low.tolist() if settings.input_min else None,
+        "input_max": high.tolist() if settings.input_max else None,
     }
 
 
-def model_part(assessment: Assessment | None) -> Document:
+_MODEL_KEYS = ("period", "A", "B", "constant", "K", "W", "cost", "spectral_radius", "agreement")
+_MEMORY_KEYS = ("history", "model", "controller", "check")
+
+
+def model_part(advice: Advice | None) -> Document:
     """Nulls where there is no model."""
-    keys = ("period", "A", "B", "constant", "K", "W", "cost", "spectral_radius", "agreement")
-    if assessment is None or assessment.result is None:
-        return dict.fromkeys(keys)
-    settings, result = assessment.settings, assessment.result
+    if advice is None or advice.assessment.result is None:
+        return dict.fromkeys(_MODEL_KEYS + _MEMORY_KEYS)
+    assessment, design = advice.assessment, advice.assessment.result.design
+    settings, plain = assessment.settings, assessment.memoryless
     states, inputs = np.split(settings.scale, [len(settings.states)])
-    values = (
-        settings.period or mean_period(assessment.trajectories),
-        (states[:, None] * result.A / states).tolist(),
-        (states[:, None] * result.B / inputs).tolist(),
-        (states * result.constant).tolist(),
-        robot_gain(settings, result).tolist(),
-        (np.outer(states, states) * result.W).tolist(),
-        result.cost,
-        spectral_radius(result),
-        assessment.agreement,
-    )
-    return dict(zip(keys, values, strict=True))
+    A, B = robot_taps(settings, advice.model.taps, slice(len(states)))
+    Kx, Ku = robot_law(settings, advice.controller.taps)
+    return {
+        "period": assessment.period,
+        "A": (states[:, None] * plain.A / states).tolist(),
+        "B": (states[:, None] * plain.B / inputs).tolist(),
+        "constant": (states * plain.constant).tolist(),
+        "K": robot_law(settings, advice.static.taps)[0][0].tolist(),
+        "W": (np.outer(states, states) * plain.W).tolist(),
+        "cost": design.cost,
+        "spectral_radius": advice.spectral_radius,
+        "agreement": assessment.agreement,
+        "history": design.problem.history,
+        "model": {
+            "A": A.tolist(),
+            "B": B.tolist(),
+            "constant": (states * design.fit.constant).tolist(),
+            "W": (np.outer(states, states) * design.fit.W).tolist(),
+        },
+        "controller": {
+            "Kx": Kx.tolist(),
+            "Ku": Ku.tolist(),
+            "check": advice.controller.check.as_data(),
+        },
+        "check": advice.static.check.as_data(),
+    }
 
 
 def trajectory_entry(assessment: Assessment, row: int) -> Document:
@@ -77,34 +105,38 @@ def trajectory_entry(assessment: Assessment, row: int) -> Document:
 
 
 def replay_document(
-    assessment: Assessment,
+    advice: Advice,
     dropped: Mapping[str, int],
     warnings: list[Finding],
     failures: Mapping[str, str],
+    tried: Check | None = None,
 ) -> Document:
+    assessment = advice.assessment
     unread = [findings.UNREAD_LOG(log=name, cause=why) for name, why in failures.items()]
     return {
         "format": FORMAT,
         **signals_part(assessment.settings),
-        **model_part(assessment),
-        "gain_problem": assessment.gain_problem or None,
+        **model_part(advice),
+        "gain_problem": advice.gain_problem or None,
+        "tried": tried and tried.as_data(),
         "plant_changes": assessment.ids[assessment.screening.changes].tolist(),
         "trajectories": [trajectory_entry(assessment, k) for k in range(len(assessment.ids))],
-        "groups": {by: list(map(asdict, score_groups(assessment, by))) for by in GROUPINGS},
+        "groups": {},
         "dropped": dict(sorted(dropped.items())),
         "failed": dict(failures),
-        **findings.as_data([*unread, *assessment.warnings, *warnings]),
+        **findings.as_data([*unread, *advice.warnings, *warnings]),
     }
 
 
 def strict_json(value: Any, indent: int | None = None) -> str:
     """With null for NaN and infinity, which JSON does not have."""
-    return json.dumps(_finite(value), indent=indent, allow_nan=False)
+    return json.dumps(plain_data(value), indent=indent, allow_nan=False)
 
 
-def _finite(value: Any) -> Any:
+def plain_data(value: Any) -> Any:
+    """As it would come back from `strict_json`."""
     if isinstance(value, dict):
-        return {key: _finite(item) for key, item in value.items()}
+        return {key: plain_data(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_finite(item) for item in value]
+        return [plain_data(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value

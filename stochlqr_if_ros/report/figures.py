@@ -1,50 +1,22 @@
-"""The report's figures, each as an SVG image in a data URL."""
+"""The report's figures of the scores and the trajectories."""
 
-import base64
-import io
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
-import matplotlib
 import numpy as np
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import SymLogNorm
-from matplotlib.figure import Figure
 from matplotlib.ticker import SymmetricalLogLocator
 
 from ..analysis.assessment import Assessment
 from ..core.arrays import Floats
-from ..core.result import Result
-from ..errors import printable
+from ..core.influence import Design
 from ..timeline.tape import Steps
+from .canvas import FLAGGED, MODEL, PLAIN, WIDTH, data_url, label_of, new_figure, unit_circle
 from .text import short_names
 
-PLAIN, FLAGGED, MODEL = "#3b6ea5", "#c8441b", "#444444"
-_WIDTH = 10.0
 _MOST_PANELS, _MOST_LABELS, _MOST_SIGNALS, _MOST_POINTS = 5, 60, 6, 2000
 _RASTER_ABOVE = 500  # Marks; beyond this, a picture is smaller than their outlines.
-
-
-def _label(text: str, most: int = 44) -> str:
-    short = text if len(text) <= most else "\u2026" + text[1 - most :]
-    return printable(short).replace("$", r"\$")  # Else it would be set as mathematics.
-
-
-def _figure(height: float, width: float = _WIDTH) -> Figure:
-    return Figure(figsize=(width, height), constrained_layout=True)
-
-
-def _url(figure: Figure) -> str:
-    for axes in figure.axes:
-        axes.tick_params(labelsize=8)
-        axes.spines[["top", "right"]].set_visible(False)
-    image = io.BytesIO()
-    style: Any = {"svg.fonttype": "none", "svg.hashsalt": "report"}
-    with matplotlib.rc_context(style), warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # Glyphs that this font lacks are drawn by the browser.
-        figure.savefig(image, format="svg", dpi=150, metadata={"Date": None})
-    return "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode()
 
 
 def _linear_range(scores: Floats) -> float:
@@ -77,9 +49,9 @@ def timeline(assessment: Assessment) -> str:
     np.minimum.at(origins, lane, times[:, 0])
     left, right = (times - origins[lane, None]).T
     score, flagged = np.nan_to_num(assessment.score), assessment.flagged
-    labels, middle = [_label(name) for name in names.values()], (left + right) / 2
+    labels, middle = [label_of(name) for name in names.values()], (left + right) / 2
     if len(names) <= _MOST_PANELS:
-        figure = _figure(1.0 + 1.6 * len(names))
+        figure = new_figure(1.0 + 1.6 * len(names))
         for k, axes in enumerate(figure.subplots(len(names), squeeze=False, sharey=True)[:, 0]):
             own = lane == k
             colours = np.where(flagged[own], FLAGGED, PLAIN)
@@ -92,7 +64,7 @@ def timeline(assessment: Assessment) -> str:
             axes.set_title(labels[k], loc="left", fontsize=9)
             axes.set_ylabel("score")
     else:
-        figure = _figure(1.2 + 0.17 * min(len(names), _MOST_LABELS))
+        figure = new_figure(1.2 + 0.17 * min(len(names), _MOST_LABELS))
         axes, linear = figure.subplots(), _linear_range(score)
         largest = max(np.abs(score).max(), linear)
         norm = SymLogNorm(linear, vmin=-largest, vmax=largest, base=10)
@@ -106,11 +78,11 @@ def timeline(assessment: Assessment) -> str:
         axes.set_yticks(range(0, len(names), every), labels[::every])
         figure.colorbar(boxes, ax=axes, label="score", aspect=40)
     axes.set_xlabel("seconds from the log's first trajectory")
-    return _url(figure)
+    return data_url(figure)
 
 
 def agreement(assessment: Assessment) -> str:
-    figure = _figure(4.4, _WIDTH / 2)
+    figure = new_figure(4.4, WIDTH / 2)
     axes, exact, estimate = (
         figure.subplots(),
         assessment.scores["exact"],
@@ -130,39 +102,34 @@ def agreement(assessment: Assessment) -> str:
         _symmetric_log(axes, which, both)
     axes.set(xlabel="exact", ylabel="IF^stoch")
     axes.legend(frameon=False, fontsize=8)
-    return _url(figure)
+    return data_url(figure)
 
 
-def poles(results: Sequence[tuple[str, Result]]) -> str:
-    figure = _figure(4.4, _WIDTH / 2)
+def poles(results: Sequence[tuple[str, Design]]) -> str:
+    figure = new_figure(4.4, WIDTH / 2)
     axes, found = figure.subplots(), []
     for (name, result), mark, colour in zip(results, "xo", (FLAGGED, PLAIN), strict=False):
-        found.append(np.linalg.eigvals(result.A - result.B @ result.K))
+        found.append(np.linalg.eigvals(result.closed_loop))
         axes.plot(found[-1].real, found[-1].imag, mark, color=colour, fillstyle="none", label=name)
-    points = np.concatenate([*found, [1]])
-    low, high = points.real.min(), points.real.max()
-    reach = 0.6 * max(high - low, 2 * np.abs(points.imag).max(), 1e-3)
-    circle = np.exp(1j * np.linspace(-1, 1, 801) ** 3 * np.pi)  # Finest near 1, where poles crowd.
-    axes.plot(circle.real, circle.imag, color=MODEL, linewidth=0.7, label="unit circle")
-    centre = (low + high) / 2
-    axes.set(xlim=(centre - reach, centre + reach), ylim=(-reach, reach), aspect="equal")
-    axes.set(xlabel="real", ylabel="imaginary")
-    axes.legend(frameon=False, fontsize=8)
-    return _url(figure)
+    unit_circle(axes, np.concatenate(found))
+    return data_url(figure)
 
 
-def signals(assessment: Assessment, steps: Steps, model: Result) -> str:
+def signals(assessment: Assessment, steps: Steps, design: Design) -> str:
     """The worst-predicted states beside the one-step prediction, then the inputs."""
-    settings, nx = assessment.settings, len(model.A)
-    predicted = steps.states[:-1] @ model.A.T + steps.inputs @ model.B.T + model.constant
-    surprise = ((steps.states[1:] - predicted) ** 2).mean(axis=0) / (model.W.diagonal() + 1e-300)
+    settings, fit, nx = assessment.settings, design.fit, design.problem.nx
+    errors = design.problem.layout.vectors(steps.states, steps.inputs) @ fit.residual_map.T
+    past = design.problem.history
+    steps = Steps(steps.stamps[past:], steps.states[past:], steps.inputs[past:])
+    predicted = steps.states[1:] - errors
+    surprise = (errors**2).mean(axis=0) / (fit.W.diagonal() + 1e-300)
     inputs = list(range(nx, len(settings.names)))[:2]
     chosen = np.argsort(-surprise)[: _MOST_SIGNALS - len(inputs)].tolist() + inputs
     logged = np.hstack([steps.states[1:], steps.inputs]) * settings.scale + settings.offset
     predicted = predicted * settings.scale[:nx] + settings.offset[:nx]
     seconds = (steps.stamps - steps.stamps[0]) / 1e9
     rows = -(-len(chosen) // 3)
-    figure = _figure(0.3 + 1.6 * rows)
+    figure = new_figure(0.3 + 1.6 * rows)
     for place, k in enumerate(chosen, 1):
         axes, long = figure.add_subplot(rows, 3, place), len(seconds) > _MOST_POINTS
         if k < nx:
@@ -172,8 +139,8 @@ def signals(assessment: Assessment, steps: Steps, model: Result) -> str:
         else:
             axes.step(seconds[:-1], logged[:, k], where="post", color=MODEL, rasterized=long)
         size = f"error {surprise[k] ** 0.5:.3g} x usual" if k < nx else "input"
-        axes.set_title(f"{_label(settings.names[k], 30)} ({size})", loc="left", fontsize=8)
+        axes.set_title(f"{label_of(settings.names[k], 30)} ({size})", loc="left", fontsize=8)
         if place > len(chosen) - 3:
             axes.set_xlabel("seconds", fontsize=8)
     figure.axes[0].legend(frameon=False, fontsize=7)
-    return _url(figure)
+    return data_url(figure)

@@ -5,15 +5,21 @@ from contextlib import suppress
 import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from ..analysis.advice import Advice
 from ..analysis.assessment import Assessment
-from ..core.arrays import Bools
-from ..core.result import Result, evaluate
+from ..control.loop import model_of, static_taps
+from ..control.static import best_static_gain
+from ..core.arrays import Bools, Floats
+from ..core.influence import Design, design_for
 from ..errors import Error
+from ..settings import Settings
 from ..timeline.tally import DROPS
 from . import figures
 from .columns import figure
-from .document import Document, robot_gain
-from .text import agreement_sentence, log_origins, short_names, verdict
+from .document import Document, robot_law
+from .evidence import evidence_figures
+from .text import agreement_sentence, flags_sentence, log_origins, model_sentence, short_names
+from .verdicts import check_rows, comparison, headlines
 
 _MOST_SHOWN = 4
 _MOST_STEPS = 100_000
@@ -25,20 +31,28 @@ def worst_rows(assessment: Assessment) -> list[int]:
     ranking = assessment.ranking
     flagged = ranking[assessment.flagged[ranking]]
     count = min(_SHOWN_WITHOUT_FLAGS, max(len(ranking) // 2, 1))
-    return list((flagged[:_MOST_SHOWN] if len(flagged) else ranking[:count]).tolist())
+    chosen = flagged[:_MOST_SHOWN] if len(flagged) else ranking[:count]
+    return [row for row in chosen.tolist() if assessment.modelling.modelled[row]]
 
 
-def _fitted(assessment: Assessment, rows: Bools) -> Result | None:
-    with suppress(Error):
-        if rows.any():
-            total = assessment.moments[rows].sum(axis=0)
-            return evaluate(
-                assessment.settings.problem, np.zeros(1, int), total[None], total, False, False
-            )
+def _fitted(assessment: Assessment, rows: Bools) -> Design | None:
+    modelling = assessment.modelling
+    with suppress(Error), np.errstate(all="ignore"):
+        if (chosen := rows[modelling.modelled]).any():
+            return design_for(assessment.problem, modelling.holdouts.moments[chosen].sum(axis=0))
     return None
 
 
-def render_page(assessment: Assessment, document: Document) -> str:
+def _static_gain(settings: Settings, design: Design) -> Floats:
+    taps = design.controller
+    if design.problem.history:
+        taps = static_taps(best_static_gain(model_of(design.problem, design.fit), taps)[0])
+    return np.asarray(robot_law(settings, taps)[0][0])
+
+
+def render_page(advice: Advice, document: Document) -> str:
+    assessment = advice.assessment
+    assert assessment.result is not None
     entries, worst = document["trajectories"], worst_rows(assessment)
     suspects = assessment.flagged.copy()
     suspects[worst] = True
@@ -47,11 +61,10 @@ def render_page(assessment: Assessment, document: Document) -> str:
         "without them": _fitted(assessment, ~suspects),
     }
     results = [(name, result) for name, result in fits.items() if result]
-    model = fits["without them"] or assessment.result
-    assert model is not None
+    model = fits["without them"] or assessment.result.design
     tapes = [assessment.trajectories[row].tape for row in worst]
     shown = [
-        (entries[row], tape and tape.read(0, _MOST_STEPS))
+        (entries[row], tape and tape.read(0, _MOST_STEPS, model.problem.history))
         for row, tape in zip(worst, tapes, strict=True)
     ]
     environment = Environment(
@@ -65,7 +78,12 @@ def render_page(assessment: Assessment, document: Document) -> str:
     with np.errstate(all="ignore"):
         return environment.get_template("page.html.jinja").render(
             document=document,
-            verdict=verdict(assessment),
+            flags=flags_sentence(assessment),
+            model=model_sentence(document),
+            headlines=headlines(document),
+            check_rows=check_rows(document),
+            comparison=comparison(document),
+            evidence=list(evidence_figures(advice)),
             any_flagged=bool(assessment.flagged.any()),
             agreement=agreement_sentence(assessment),
             ranked=[entries[row] for row in assessment.ranking.tolist()],
@@ -77,5 +95,5 @@ def render_page(assessment: Assessment, document: Document) -> str:
             worst=[(e, steps and figures.signals(assessment, steps, model)) for e, steps in shown],
             suspects=assessment.ids[suspects].tolist(),
             poles=figures.poles(results) if results else None,
-            gains=[(name, robot_gain(assessment.settings, r).T, r.cost) for name, r in results],
+            gains=[(name, _static_gain(assessment.settings, r).T, r.cost) for name, r in results],
         )

@@ -13,12 +13,13 @@ from ..errors import printable
 from ..timeline.tally import DROPS
 from .columns import columns, figure
 from .document import Document
+from .verdicts import check_rows, checks_in, comparison, headlines
 
 _WIDEST_GAIN = 12
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
-def verdict(assessment: Assessment) -> str:
+def flags_sentence(assessment: Assessment) -> str:
     count, flagged = len(assessment.ids), int(assessment.flagged.sum())
     if count < MIN_TRAJECTORIES:
         return f"Flags need at least {MIN_TRAJECTORIES} trajectories, and there are {count}."
@@ -28,6 +29,14 @@ def verdict(assessment: Assessment) -> str:
     if assessment.settings.quarantine:
         return f"{start}; the gain leaves out {assessment.quarantined.sum()}."
     return f"{start}, and still in the gain; quarantine: true leaves them out."
+
+
+def model_sentence(document: Document) -> str:
+    return (
+        f"{sum(entry['steps'] for entry in document['trajectories'])} steps of "
+        f"{document['period']:.4g} s; history {document['history']}. Predicted cost "
+        f"{document['cost']:.6g}; spectral radius under K {document['spectral_radius']:.4f}."
+    )
 
 
 def agreement_sentence(assessment: Assessment) -> str:
@@ -61,10 +70,10 @@ def _sections(
 ) -> Iterator[str]:
     entries = document["trajectories"]
     names = short_names(entry["source"] for entry in entries)
+    yield _verdicts(document)
     yield (
-        f"{verdict(assessment)}\n{sum(entry['steps'] for entry in entries)} steps of "
-        f"{document['period']:.4g} s. Predicted cost {document['cost']:.6g}; closed-loop spectral "
-        f"radius {document['spectral_radius']:.4f}.\n{agreement_sentence(assessment)}\n"
+        f"{flags_sentence(assessment)}\n{model_sentence(document)}\n"
+        f"{agreement_sentence(assessment)}\n"
         "A score is the cost without the trajectory less the cost with it: negative raises it."
     )
     ranked = [entries[row] for row in assessment.ranking.tolist()]
@@ -95,6 +104,15 @@ def _sections(
         yield "\n".join(["Warnings:", *(f"  {printable(text)}" for text in document["warnings"])])
 
 
+def _verdicts(document: Document) -> str:
+    lines = [
+        printable(f"{name} is {verdict.upper()}: {reason}.")
+        for name, verdict, reason in headlines(document)
+    ]
+    rows = check_rows(document)
+    return "\n".join(filter(None, [*lines, columns(rows), comparison(document)]))
+
+
 def _groups(groups: list[Document], name: str) -> str:
     counts = ("trajectories", "steps", "flagged")
     rows = [
@@ -111,11 +129,15 @@ def _gain(document: Document) -> str:
         return f"{title}: see --json."
     rows = zip(document["state_signals"], zip(*document["K"], strict=True), strict=True)
     body = [[state, *(f"{value:.5g}" for value in gains)] for state, gains in rows]
-    return f"{title}, a column per input:\n" + columns([["", *document["input_signals"]], *body])
+    table = columns([["", *document["input_signals"]], *body])
+    more = "\nThe controller with memory is in --json, which `stochlqr_if export` turns into C."
+    return f"{title}, a column per input:\n{table}" + more * (
+        "The controller" in checks_in(document)
+    )
 
 
-def csv_text(document: Document) -> str:
-    text, entries = io.StringIO(), document["trajectories"]
+def csv_text(entries: list[Document]) -> str:
+    text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(entries[0])
     writer.writerows(map(_cell, entry.values()) for entry in entries)

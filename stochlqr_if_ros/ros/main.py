@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from ..errors import Error, printable
+from ..live.worker import THREAD_NAME
 from ..threads import prefer_one_blas_thread
 
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
@@ -58,7 +59,7 @@ def _run(make_node: Callable[[Sequence[str]], Any]) -> int:
         status = 2
     for number in _STOP_SIGNALS:  # Python restores the default handlers as it exits.
         signal.signal(number, signal.SIG_IGN)
-    if any(thread.name == "solver" for thread in threading.enumerate()):
+    if any(thread.name == THREAD_NAME for thread in threading.enumerate()):
         os._exit(status)  # All is saved; tearing ROS down under a long solve could crash.
     if not status:
         node.destroy_node()

@@ -12,9 +12,10 @@ from std_srvs.srv import SetBool, Trigger
 
 from ..errors import StoreError
 from ..findings import Finding
+from ..live.checker import Update
 from ..live.health import DropWatch, scoring_statuses
 from ..live.ledger import Ledger
-from ..live.solver import Solver, Update
+from ..live.solver import Solver
 from ..store import Store
 from ..timeline.trajectory import Trajectory
 from .listener import Listener
@@ -36,7 +37,7 @@ class InfluenceNode(Node):
         self._ledger, self._drops = Ledger(store, settings.window), DropWatch()
         self._outputs = Outputs(self)
         self._faults: Sequence[Finding] = ()  # For the solver's thread, which cannot ask the taps.
-        self._solver = Solver(self._ledger, settings, self._publish)
+        self._solver = Solver(self._ledger, settings, self._publish, self._outputs.publish_scores)
         self._solving = False
         self._start_solving()
         offer_service(self, Trigger, "~/end_trajectory", self._end_trajectory)
@@ -80,7 +81,7 @@ class InfluenceNode(Node):
     def _report(self) -> None:
         scoring = scoring_statuses(self._solver, self._ledger)
         self._outputs.report(
-            [*self._listener.statuses(), self._drops.status(self._dropped()), *scoring]
+            [*scoring, *self._listener.statuses(), self._drops.status(self._dropped())]
         )
 
     def _end_trajectory(self, _: Any) -> str:

@@ -10,12 +10,13 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from std_msgs.msg import Float64MultiArray, MultiArrayDimension, String
 
+from ..analysis.assessment import Assessment
 from ..core.arrays import Floats
 from ..errors import printable
 from ..findings import Finding
+from ..live.checker import Update
 from ..live.health import Level, News, Status
-from ..live.solver import Update
-from ..live.summary import COLUMNS, score_rows, summary
+from ..live.summary import COLUMNS, controller_message, score_rows, summary
 from ..report.document import strict_json
 
 _MENTION_SECONDS = 10.0
@@ -37,10 +38,15 @@ class Outputs:
         self._node, self._news = node, News()
         self._scores = node.create_publisher(Float64MultiArray, "~/scores", LATCHED)
         self._gain = node.create_publisher(Float64MultiArray, "~/gain", LATCHED)
+        self._controller = node.create_publisher(String, "~/controller", LATCHED)
         self._summary = node.create_publisher(String, "~/summary", LATCHED)
         self._diagnostics = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self._gain_update: int | None = None
+        self._controller_state: tuple[int | None, bool] | None = None
         self._next_mention = 0.0
+
+    def publish_scores(self, assessment: Assessment | None) -> None:
+        self._scores.publish(_matrix(score_rows(assessment), "trajectory", ",".join(COLUMNS)))
 
     def publish(self, update: Update, dropped: dict[str, int], faults: Sequence[Finding]) -> None:
         """The summary goes last, so whoever has it can expect the rest."""
@@ -48,14 +54,17 @@ class Outputs:
             names = ",".join(update.settings.inputs), ",".join(update.settings.states)
             self._gain.publish(_matrix(np.array(update.gain.K), *names))
             self._gain_update = update.gain.update
-        self._scores.publish(_matrix(score_rows(update), "trajectory", ",".join(COLUMNS)))
+        state = update.controller.update, bool(update.controller.reason)
+        if update.controller.law and state != self._controller_state:
+            self._controller.publish(String(data=strict_json(controller_message(update))))
+            self._controller_state = state
         stamp = self._node.get_clock().now().nanoseconds / 1e9
         content = summary(update, stamp, dropped, faults)
         self._summary.publish(String(data=strict_json(content)))
         if time.monotonic() >= self._next_mention:
             self._next_mention = time.monotonic() + _MENTION_SECONDS
             counts = f"{content['trajectories']} trajectories, {len(content['flagged'])} flagged"
-            gain = "stale" if update.gain.reason else "current"
+            gain = "stale" if update.gain.reason else f"current and {content['verdict']}"
             self._node.get_logger().info(f"update {update.number}: {counts}, gain {gain}")
 
     def report(self, statuses: Iterable[Status]) -> None:

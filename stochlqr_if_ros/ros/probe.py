@@ -41,12 +41,14 @@ class Probe:
         self.summary_times: list[float] = []
         self.scores: dict[str, Floats] = {}
         self.gain: Floats | None = None
+        self.controllers: list[dict[str, Any]] = []
         self.statuses: dict[str, Any] = {}
         self.publishers: dict[str, Any] = {}
         qos = QoSProfile(depth=100, durability=LATCHED.durability)
         self.node.create_subscription(String, f"{target}/summary", self._on_summary, qos)
         self.node.create_subscription(Float64MultiArray, f"{target}/scores", self._on_scores, qos)
         self.node.create_subscription(Float64MultiArray, f"{target}/gain", self._on_gain, qos)
+        self.node.create_subscription(String, f"{target}/controller", self._on_controller, qos)
         self.node.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, 10)
         self._executor, self._open = SingleThreadedExecutor(), True
         self._executor.add_node(self.node)
@@ -69,6 +71,9 @@ class Probe:
     def _on_summary(self, message: String) -> None:
         self.summary_times.append(time.time())
         self.summaries.append(json.loads(message.data))
+
+    def _on_controller(self, message: String) -> None:
+        self.controllers.append(json.loads(message.data))
 
     def _on_scores(self, message: Any) -> None:
         names = message.layout.dim[1].label.split(",")

@@ -4,7 +4,8 @@ Scalars are read as text and converted by the setting that they belong to, so `1
 `2` serves for 2.0, and a column called `y` or `no` stays a name.
 """
 
-from collections.abc import Iterator, Sequence
+import os
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -47,6 +48,10 @@ def read_config(path: str, node: str = "/influence_node") -> dict[str, Any]:
     tree = parse_yaml(data.decode(encoding_of(data), "replace"), path)
     if not isinstance(tree, dict):
         raise SettingsError(f"{path} holds no settings; `stochlqr_if init LOG` writes a config")
+    return _values_in(tree, node, path)
+
+
+def _values_in(tree: dict[str, Any], node: str, path: str) -> dict[str, Any]:
     blocks = dict(_node_blocks(tree, "", path)) if _has_parameters(tree) else {"/**": tree}
     values: dict[str, Any] = {}
     for name in _our_nodes(blocks, node, path):
@@ -111,3 +116,21 @@ def _flattened(tree: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, An
                 raise SettingsError(f"{pair[0]} is set twice, nested and dotted; keep one")
             seen.add(pair[0])
             yield pair
+
+
+def python_values(given: Mapping[str, Any]) -> dict[str, Any]:
+    """By dotted key, from nested mappings or keyword arguments, with arrays and paths made
+    plain."""
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, Mapping):
+            return {str(key): plain(item) for key, item in value.items()}
+        if isinstance(value, list | tuple):
+            return [plain(item) for item in value]
+        if isinstance(value, os.PathLike):
+            return os.fspath(value)
+        return value.tolist() if hasattr(value, "tolist") else value
+
+    keys, tree = {entry.name: key for key, entry in FIELDS.items()}, plain(given)
+    values = _values_in(tree, "/influence_node", "the config")
+    return our_values({keys.get(name, name): value for name, value in values.items()})

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Floats
-from ..core.problem import MAX_DIMENSION, MAX_STEPS, SOLVERS, Problem
+from ..core.problem import MAX_DIMENSION, MAX_HISTORY, MAX_STEPS, SOLVERS, Problem, check_history
 from ..errors import SettingsError, nearest
 from . import parse
 from .conditions import Condition, condition_texts, parse_condition
@@ -20,12 +20,24 @@ from .signals import expand_slices, is_open_slice
 _DAY = 86_400.0
 
 
+_STEPS = parse.whole(0, MAX_HISTORY)
+
+
 def _setting(key: str, default: Any, check: parse.Parse, description: str) -> Any:
     return field(default=default, metadata={"key": key, "parse": check, "help": description})
 
 
 def _limits(value: Any) -> tuple[float, ...]:
-    return () if value in ("", [""], ("",)) else parse.numbers(value)  # ROS has no empty list.
+    return (
+        () if value in ("", [""], ("",), [], ()) else parse.numbers(value)
+    )  # ROS has no empty list.
+
+
+def _history(value: Any) -> int | str:
+    try:
+        return "auto" if str(value).strip().lower() == "auto" else int(_STEPS(value))
+    except ValueError:
+        raise ValueError(f"give auto, or a whole number of steps from 0 to {MAX_HISTORY}") from None
 
 
 @dataclass(frozen=True)
@@ -52,6 +64,9 @@ class Settings:
     ridge: float = _setting(
         "ridge", 1e-3, parse.number(1e-100),
         "The ridge weight lambda, against the mean squared error.")
+    history: int | str = _setting(
+        "history", 0, _history,
+        "Past steps in the model, or `auto` to measure it. Noisy sensors, lag and delay need some.")
     constant: bool = _setting(
         "constant", False, parse.truth, "Also fit a constant term: x+ = A x + B u + c.")
     solver: str = _setting(
@@ -114,6 +129,9 @@ class Settings:
     exact_budget: float = _setting(
         "exact_budget", 0.5, parse.number(0, _DAY),
         "Seconds that the node may spend on exact scores.")
+    check_budget: float = _setting(
+        "check_budget", 10.0, parse.number(1e-6, _DAY),
+        "Seconds that the node may spend on checking a gain. One that takes longer is held back.")
     flag_threshold: float = _setting(
         "flag_threshold", 4.0, parse.number(1, 1e6),
         "The robust z-score above which a flag is raised.")
@@ -181,6 +199,10 @@ class Settings:
             if name not in self.names:
                 raise SettingsError(f"unwrap lists {name}, no signal; {nearest(name, self.names)}")
         _ = self.offset, self.problem
+        if self.history:
+            steps = self.input_delay / self.period if self.period else 0.0
+            least = self.history if isinstance(self.history, int) else 0
+            check_history(len(self.states), len(self.inputs), least, steps)
         if not np.less(*self.input_limits).all():
             raise SettingsError("input.min is not below input.max for every input; correct them")
         if not (np.abs(self.scale) >= 1e-100).all():
@@ -236,6 +258,7 @@ class Settings:
 
     @cached_property
     def problem(self) -> Problem:
+        """The paper's, with no history."""
         sizes = len(self.states), len(self.inputs)
         return Problem(*sizes, self.cost_q, self.cost_r, self.ridge, self.constant, self.solver)
 
@@ -261,7 +284,7 @@ class Settings:
 
 
 FIELDS = {entry.metadata["key"]: entry for entry in fields(Settings)}
-CHANGEABLE = ("cost.q", "cost.r", "ridge", "quarantine")  # While the node runs.
+CHANGEABLE = ("cost.q", "cost.r", "ridge", "history", "quarantine")  # While the node runs.
 
 
 def nanoseconds(seconds: float) -> int:

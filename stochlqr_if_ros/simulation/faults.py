@@ -48,3 +48,24 @@ def dataset_with_faults(plant: Plant, count: int, faults: Sequence[str], seed: i
     return [
         faulty_run(plant, planned[k], rng) if k in planned else plant.run(rng) for k in range(count)
     ]
+
+
+SUBTLE_FAULTS = ("weak actuator", "late commands", "brief freeze", "sensor gain", "lost samples")
+
+
+def with_subtle_fault(run: Run, fault: str, rng: np.random.Generator) -> Run:
+    """The log of a run whose every value stays within the usual range."""
+    states, inputs = run.states.copy(), run.inputs.copy()
+    sensor, actuator = rng.integers(states.shape[1]), rng.integers(inputs.shape[1])
+    moment = int(rng.integers(len(inputs) // 4, 3 * len(inputs) // 4))
+    if fault == "weak actuator":  # What moved the robot was 90% of what the log says.
+        inputs[:, actuator] /= 0.9
+    elif fault == "late commands":
+        states, inputs = states[1:], inputs[:-1]
+    elif fault == "brief freeze":
+        states[moment : moment + 10, sensor] = states[moment - 1, sensor]
+    elif fault == "sensor gain":
+        states[:, sensor] *= 1.1
+    elif fault == "lost samples":
+        states, inputs = (np.delete(a, [moment, moment + 1], axis=0) for a in (states, inputs))
+    return Run(states, inputs, fault)

@@ -32,3 +32,18 @@ def write_flights(path: Path, runs: Sequence[Run], storage: str = "mcap") -> Pat
     config = path / "config.yaml"
     config.write_text(config_text(Settings().changed(SETTINGS), dict.fromkeys(SETTINGS, "")))
     return config
+
+
+def write_tables(folder: Path, runs: Sequence[Run], period: float) -> None:
+    """A CSV file for each run, with the columns time_s, x0, ..., u0, ..."""
+    folder.mkdir(parents=True, exist_ok=True)
+    for number, run in enumerate(runs):
+        inputs = np.vstack([run.inputs, run.inputs[-1]])
+        names = [
+            f"{side}{k}"
+            for side, a in (("x", run.states), ("u", inputs))
+            for k in range(a.shape[1])
+        ]
+        table = np.column_stack([period * np.arange(len(inputs)), run.states, inputs])
+        header = ",".join(["time_s", *names])
+        np.savetxt(folder / f"run{number:03}.csv", table, "%.9g", ",", header=header, comments="")

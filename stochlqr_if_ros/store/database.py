@@ -9,13 +9,14 @@ import os
 import sqlite3
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import chain
 from pathlib import Path
 from typing import Any, TypeVar
 
 from ..errors import StoreError
 
 _Self = TypeVar("_Self")
-FORMAT = 1
+FORMAT = 2
 APPLICATION, APPLICATION_AT = b"SLQR", 68  # SQLite's application id, and its place in the file.
 _TABLES = (
     "CREATE TABLE meta (key TEXT PRIMARY KEY, value TEXT NOT NULL)",
@@ -27,6 +28,17 @@ _TABLES = (
         moments BLOB NOT NULL, largest_change BLOB NOT NULL, crc INTEGER NOT NULL,
         UNIQUE (content, start_ns))""",
 )
+
+
+# What takes a store from each format to the next. A new one is made as format 1, and then migrated.
+_MIGRATIONS = {
+    1: (
+        "ALTER TABLE trajectories ADD COLUMN context INTEGER",
+        """CREATE TABLE samples (
+            trajectory INTEGER NOT NULL, part INTEGER NOT NULL, data BLOB NOT NULL,
+            crc INTEGER NOT NULL, PRIMARY KEY (trajectory, part))""",
+    ),
+}
 
 
 def is_store(path: Path) -> bool:
@@ -74,20 +86,30 @@ class Database:
             uri, 2.0, uri=True, isolation_level=None, check_same_thread=False
         )
         self._db.execute("PRAGMA synchronous = EXTRA")
-        version = self._db.execute("PRAGMA user_version").fetchone()[0]
-        if self._writable and not (size and self.path.stat().st_size):
-            with self._transaction() as db:
-                db.execute(f"PRAGMA application_id = {int.from_bytes(APPLICATION, 'big')}")
-                db.execute(f"PRAGMA user_version = {FORMAT}")
-                for table in _TABLES:
-                    db.execute(table)
-        elif version != FORMAT:
+        if self._writable and not self.version and not (size and self.path.stat().st_size):
+            with self._transaction():
+                return
+        if not 1 <= self.version <= FORMAT:
             raise StoreError(
-                f"{self.path} has format version {version}, and this release reads {FORMAT}; "
-                "upgrade stochlqr_if_ros"
+                f"{self.path} has format version {self.version}, and this release reads up to "
+                f"{FORMAT}; upgrade stochlqr_if_ros"
             )
-        elif self._db.execute("PRAGMA quick_check(1)").fetchone()[0] != "ok":
-            raise sqlite3.DatabaseError("its structure is damaged")
+        for table in ("meta", "logs", "trajectories"):  # Samples are many, and have checksums.
+            if self._db.execute(f"PRAGMA quick_check({table})").fetchone()[0] != "ok":
+                raise sqlite3.DatabaseError("its structure is damaged")
+
+    @property
+    def version(self) -> int:
+        return int(self._connection.execute("PRAGMA user_version").fetchone()[0])
+
+    def _migrate(self, db: sqlite3.Connection) -> None:
+        """Within the transaction of the first write, so that a kill leaves the old format whole."""
+        if (version := self.version) == FORMAT:
+            return
+        first = [f"PRAGMA application_id = {int.from_bytes(APPLICATION, 'big')}", *_TABLES]
+        steps = (_MIGRATIONS.get(old, first) for old in range(version, FORMAT))
+        for statement in (*chain.from_iterable(steps), f"PRAGMA user_version = {FORMAT}"):
+            db.execute(statement)
 
     def close(self) -> None:
         if self._db:
@@ -128,6 +150,7 @@ class Database:
             db = self._connection
             db.execute("BEGIN IMMEDIATE")
             try:
+                self._migrate(db)
                 yield db
                 db.execute("COMMIT")
             finally:

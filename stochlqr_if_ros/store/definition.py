@@ -4,7 +4,7 @@ from typing import Any
 
 from ..settings import Settings
 
-SCORING = ("cost.q", "cost.r", "ridge", "constant")
+SCORING = ("cost.q", "cost.r", "ridge", "constant", "history", "input.min", "input.max")
 
 
 def definition_of(settings: Settings) -> dict[str, Any]:

@@ -1,8 +1,8 @@
 """What a store holds: trajectories, the logs that they came from, and settings."""
 
 import json
-from collections.abc import Iterable, Mapping
-from itertools import count
+from collections.abc import Collection, Iterable, Mapping
+from itertools import chain, count
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,7 @@ from .database import Database
 from .definition import SCORING, definition_of, spelling_of
 from .records import LogRecord
 from .rows import COLUMNS, row_of, trajectory_of
+from .samples import sample_rows, stored_tape
 
 
 def cannot_set_removed(key: int, removed: bool) -> Error:
@@ -73,16 +74,27 @@ class Store(Database):
 
     def add(
         self,
-        trajectories: Iterable[Trajectory],
+        trajectories: Collection[Trajectory],
         log: tuple[str, LogRecord] | None = None,
         removed: bool = False,
     ) -> None:
-        """All or nothing, and on disk when this returns. `log` is a fingerprint and a record."""
+        """All or nothing, and on disk when this returns. `log` is a fingerprint and a record.
+
+        From then on, the trajectories' samples are read from here.
+        """
         with self._transaction() as db:
-            query = f"INSERT INTO trajectories ({COLUMNS}, crc, removed) VALUES ({'?,' * 11}?)"
+            query = (
+                f"INSERT INTO trajectories ({COLUMNS}, crc, context, removed) VALUES ({'?,' * 12}?)"
+            )
             db.executemany(query, ((*row_of(item), removed) for item in trajectories))
+            samples = chain.from_iterable(map(sample_rows, trajectories))
+            db.executemany("INSERT INTO samples VALUES (?, ?, ?, ?)", samples)
             if log:
                 db.execute("INSERT OR REPLACE INTO logs VALUES (?, ?)", (log[0], log[1].to_json()))
+
+        path = self.path.resolve()
+        for item in trajectories:
+            item.tape = item.tape and stored_tape(path, item, item.tape.context)
 
     def logs(self) -> dict[str, LogRecord]:
         with self._guard():
@@ -92,12 +104,17 @@ class Store(Database):
 
     def load(self, newest: int = 0, removed: bool = False) -> list[Trajectory]:
         """In order of id; only the `newest`, unless that is 0."""
-        query = (
-            f"SELECT {COLUMNS}, crc FROM trajectories WHERE removed = ? ORDER BY id DESC LIMIT ?"
-        )
         with self._guard():
-            rows = self._connection.execute(query, (removed, newest or -1))
-            return [trajectory_of(*row) for row in rows][::-1]
+            columns = f"{COLUMNS}, crc, {'context' if self.version > 1 else 'NULL'}"
+            query = f"SELECT {columns} FROM trajectories WHERE removed = ? ORDER BY id DESC LIMIT ?"
+            rows, path = (
+                self._connection.execute(query, (removed, newest or -1)),
+                self.path.resolve(),
+            )
+            return [trajectory_of(path, *row) for row in rows][::-1]
+
+    def count(self, removed: bool = False) -> int:
+        return int(self._rows("SELECT count(*) FROM trajectories WHERE removed = ?", removed)[0][0])
 
     def set_removed(self, keys: Iterable[int], removed: bool) -> None:
         with self._transaction() as db:

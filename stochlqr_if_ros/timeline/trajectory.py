@@ -6,7 +6,7 @@ from ..core.arrays import Floats
 from .tape import Tape
 
 
-@dataclass(frozen=True, eq=False, slots=True)
+@dataclass(eq=False, slots=True)
 class Trajectory:
     source: str
     start: int  # Nanoseconds, on the clock of the states.

@@ -29,7 +29,7 @@ def curate(
 ) -> Document:
     """Write `output`, whole or not at all, and return its manifest."""
     _check_places(logs, output)
-    corpus = gather(logs, settings)
+    corpus = gather(logs, settings, shows_progress=True)
     if corpus.failures:
         raise LogError(f"{first_failure(corpus.failures)}; nothing was written")
     assessment = assess(replace(corpus.settings, quarantine=True), corpus.trajectories, True)

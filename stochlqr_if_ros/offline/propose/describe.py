@@ -24,7 +24,7 @@ def usual_interval(times: Ints) -> float:
 def describe(log: Log, settings: Settings) -> str:
     if log.kind is Kind.STORE:
         with Store(log.files[0]) as store:
-            counts = len(store.load()), len(store.load(removed=True))
+            counts = store.count(), store.count(removed=True)
             lines = [printable(f"  {key}: {value}") for key, value in store.stored_values().items()]
         return "\n".join(["a store of {} trajectories, and {} removed".format(*counts), *lines])
     found = survey_log(log, settings)

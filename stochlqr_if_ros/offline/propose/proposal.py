@@ -11,7 +11,6 @@ from scipy.ndimage import median_filter
 
 from ... import findings
 from ...core.arrays import Floats
-from ...core.holdout import hold_out
 from ...errors import Error, LogError, SignalError, first_failure, listed
 from ...findings import Finding
 from ...logs.formats import Kind
@@ -23,12 +22,11 @@ from ...settings import Settings
 from ...timeline.angles import TURNS
 from ...timeline.trajectory import Trajectory
 from .describe import usual_interval
+from .measure import measure
 from .recognise import episode_signal, recognise
 
-_MOST_LOGS = 12
+_MOST_LOGS = 40
 _BATCHES = 20  # Of each log.
-_DELAYS = (0.5, 1, 1.5, 2, 3, 4, 5, 6, 8, 10, 13, 16, 20)  # In steps.
-_WORTHWHILE = 0.02  # The fall in log error for which a delay is proposed.
 _TRAJECTORIES_WANTED = 15
 
 
@@ -72,7 +70,7 @@ def propose(logs: Sequence[Log], given: Mapping[str, Any]) -> Proposal:
     proposal.suggest("constant", True, "On, since the medians need not be an equilibrium.")
     for key in ("cost.q", "cost.r", "quarantine"):
         proposal.suggest(key, None, "")
-    _choose_delay(proposal, [reduction.log for reduction in usable[:3]])
+    _choose_model(proposal, [reduction.log for reduction in usable])
     proposal.settings.checked()
     return proposal
 
@@ -188,34 +186,20 @@ def _choose_steps(
     proposal.suggest("split.duration", duration, "Here: enough trajectories to compare.")
 
 
-def _choose_delay(proposal: Proposal, logs: Sequence[Log]) -> None:
-    if "input.delay" in proposal.given:
+def _choose_model(proposal: Proposal, logs: Sequence[Log]) -> None:
+    settings = proposal.settings.checked()
+    trajectories = [
+        t for log in logs for t in reduce_log(log, settings, Reading(_BATCHES)).trajectories
+    ]
+    if not trajectories or not (found := measure(settings, trajectories, proposal.given)):
+        proposal.suggest("history", "auto", "Here: these logs are too short to measure it.")
         return
-    period = proposal.settings.period or 0.01
-    trial = proposal.settings.changed({"split.duration": 50 * period, "split.min_steps": 2})
-    errors = {0.0: _prediction_error(logs, trial)}
-    for delay in (_rounded(steps * period, 3) for steps in _DELAYS if steps * period <= 1):
-        errors[delay] = _prediction_error(logs, replace(trial, input_delay=delay))
-    best = min(errors, key=lambda delay: errors[delay])
-    best = best if errors[best] < errors[0.0] - _WORTHWHILE else 0.0
+    delay = _rounded(found.delay * settings.period, 6)
+    proposal.suggest("input.delay", delay, "Here: newer commands than that help no prediction.")
+    proposal.suggest("history", found.history.history, found.history.reason)
     proposal.suggest(
-        "input.delay", best, f"Here: the best of 0 to {max(errors):g} s at prediction."
+        "ridge", found.ridge, "Here: the largest, up to 1e-6, that does the controller no harm."
     )
-
-
-def _prediction_error(logs: Sequence[Log], settings: Settings) -> float:
-    """The mean log error on held-out stretches, fitted without the wildest and judged robustly."""
-    reductions = [reduce_log(log, settings, Reading(batches=_BATCHES // 4)) for log in logs]
-    moments = np.array([t.moments for reduction in reductions for t in reduction.trajectories])
-    if len(moments) < 3:
-        return np.inf
-    layout = settings.problem.layout
-    motion = layout.squares(moments)[:, layout.change].sum(axis=1)
-    tame = motion <= 30 * np.quantile(motion, 0.8)
-    with np.errstate(all="ignore"):
-        errors = hold_out(settings.problem, moments, tame).error[tame]
-        capped = np.minimum(errors, np.quantile(errors, 0.9, axis=0))
-        return float(np.nan_to_num(np.log(capped.mean(axis=0).clip(1e-300)).mean(), nan=np.inf))
 
 
 def _rounded(value: float, digits: int) -> float:

@@ -36,7 +36,11 @@ class Corpus:
 
 
 def gather(
-    logs: Sequence[Log], settings: Settings, jobs: int = 1, scheduler: str | None = None
+    logs: Sequence[Log],
+    settings: Settings,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    shows_progress: bool = False,
 ) -> Corpus:
     """With `store` set, new logs go into it one by one, and the corpus is all that it holds."""
     with ExitStack() as resources:
@@ -48,7 +52,7 @@ def gather(
             shelf = Shelf(settings, keep_ids=len(logs) == 1 and logs[0].kind is Kind.STORE)
         joiner = _Joiner(shelf, logs)
         unread = [log for log in logs if not joiner.recall(log)]
-        for reduction in reduce_logs(unread, shelf.settings, jobs, scheduler):
+        for reduction in reduce_logs(unread, shelf.settings, jobs, scheduler, shows_progress):
             joiner.admit(reduction)
         return joiner.finish()
 

@@ -23,10 +23,17 @@ _PATIENCE = 10  # Seconds to wait for the scheduler, and then for a first worker
 
 
 def reduce_logs(
-    logs: Sequence[Log], settings: Settings, jobs: int = 1, scheduler: str | None = None
+    logs: Sequence[Log], settings: Settings, jobs: int, scheduler: str | None, shows_progress: bool
 ) -> Iterator[Reduction]:
     sizes = [log.size() for log in logs]
-    bar = tqdm(total=sum(sizes), unit="B", unit_scale=True, delay=1, leave=False, disable=None)
+    bar = tqdm(
+        total=sum(sizes),
+        unit="B",
+        unit_scale=True,
+        delay=1,
+        leave=False,
+        disable=None if shows_progress else True,
+    )
     done = 0
 
     def show(size: int, share: float) -> None:

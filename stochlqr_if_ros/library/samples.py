@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..core.arrays import Floats
+from ..core.problem import MAX_MAGNITUDE, MAX_STEPS
 from ..errors import DataError
-from .arrays import Floats
-from .problem import MAX_MAGNITUDE, MAX_STEPS
 
 
 def checked_samples(name: str, value: ArrayLike, columns: int) -> Floats:

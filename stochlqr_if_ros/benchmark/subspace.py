@@ -1,0 +1,71 @@
+"""The baseline from the field: SIPPY's PARSIM-K, with LQG on the model that it gives.
+
+It takes one unbroken record, which the runs of a rig are.
+"""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from importlib.util import find_spec
+
+import numpy as np
+import scipy.linalg
+
+from ..core.arrays import Floats, symmetric
+from ..errors import Error
+from ..simulation.plants import Run
+from ..simulation.systems import Law
+
+_HORIZON = 10
+
+
+@dataclass(frozen=True)
+class Innovations:
+    """s+ = A s + B u + L e, and y = C s + e."""
+
+    A: Floats
+    B: Floats
+    C: Floats
+    L: Floats
+
+
+def identify(runs: Sequence[Run], scale: Floats, order: int) -> Innovations | None:
+    if not find_spec("sippy_unipi"):
+        raise Error("this needs SIPPY: pip install 'stochlqr_if_ros[robots]'")
+    from sippy_unipi import system_identification
+
+    record = np.vstack([np.hstack([run.states[:-1], run.inputs]) for run in runs]) / scale
+    nx = runs[0].states.shape[1]
+    sizes = {"SS_f": _HORIZON, "SS_p": _HORIZON, "SS_fixed_order": order}
+    with suppress(np.linalg.LinAlgError, ValueError), np.errstate(all="ignore"):
+        found = system_identification(record[:, :nx].T, record[:, nx:].T, "PARSIM-K", **sizes)
+        return Innovations(
+            found.A, found.B / scale[nx:], scale[:nx, None] * found.C, found.K / scale[:nx]
+        )
+    return None
+
+
+def subspace_models(runs: Sequence[Run], scale: Floats, nu: int) -> list[Innovations | None]:
+    """Of the robot's own order, and of one with room for lag, delay, filters and wind."""
+    nx = len(scale) - nu
+    return [identify(runs, scale, order) for order in (nx, 2 * nx + 3 * nu)]
+
+
+def lqg_of(model: Innovations | None, Q: Floats, R: Floats) -> Law | None:
+    """The command may use the newest measurement, as ours does, so e is part of the state."""
+    if model is None:
+        return None
+    ny, order = model.C.shape
+    A, B = (
+        np.block([[model.A, model.L], [np.zeros((ny, order + ny))]]),
+        np.pad(model.B, [(0, ny), (0, 0)]),
+    )
+    C = np.hstack([model.C, np.eye(ny)])
+    try:
+        P = scipy.linalg.solve_discrete_are(A, B, symmetric(C.T @ Q @ C), R)
+    except (np.linalg.LinAlgError, ValueError):
+        return None
+    on_state, on_error = np.split(np.linalg.solve(R + B.T @ P @ B, B.T @ P @ A), [order], axis=1)
+    return Law(
+        model.A - model.L @ model.C, model.L, model.B, on_error @ model.C - on_state, -on_error
+    )

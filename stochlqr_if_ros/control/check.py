@@ -1,0 +1,211 @@
+"""The check of a gain: its loop is closed on the witness, and on witnesses of resampled data."""
+
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from enum import Enum
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ..core.arrays import Floats
+from ..core.fit import fit_many
+from ..core.lifting import Lifting
+from ..core.problem import Problem
+from ..errors import listed
+from .evidence import Tapes
+from .history import cost_on
+from .linearity import nonlinearity
+from .loop import Model
+from .margins import margins_of
+from .witness import Witness, free_model, input_novelty
+
+_RESAMPLES, _FEWEST_RESAMPLES = 40, 20
+_LARGE = 160  # States of the witness, past which the fewest are used.
+_SOUND_SHARE, _UNSAFE_SHARE = 0.9, 0.5
+_COSTLY = 3.0  # Times the best cost on the witness.
+_NEAR_BEST = 2.0
+_UNEXCITED = 1e-6  # Share of an input's variance that the state and the past leave unexplained.
+_MORE_DATA = "record more data, with more excitation"
+
+Item = TypeVar("Item")
+
+
+class Verdict(str, Enum):
+    SOUND = "sound"
+    DOUBTFUL = "doubtful"
+    UNSAFE = "unsafe"
+    UNCHECKED = "unchecked"
+
+
+class OutOfTimeError(Exception):
+    """The check has used up its budget."""
+
+
+@dataclass(frozen=True)
+class Check:
+    """Figures are NaN where they cannot be had. A margin with no bound is infinite."""
+
+    verdict: Verdict
+    reason: str
+    stable_share: float = np.nan
+    cost: float = np.nan
+    cost_interval: tuple[float, float] | None = None  # Holds 90% of the resamples.
+    gain_margin: float = np.nan
+    lower_gain_margin: float = np.nan
+    delay_margin: float = np.nan  # Seconds.
+    expected_regret: float = np.nan
+
+    def as_data(self) -> dict[str, Any]:
+        interval = self.cost_interval and list(self.cost_interval)
+        return vars(self) | {"verdict": self.verdict.value, "cost_interval": interval}
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where one of our own gains came from, which tells what would mend it."""
+
+    problem: Problem
+    has_better: bool = False  # It is static, and the controller with memory did not fail.
+
+
+class Examiner:
+    def __init__(
+        self,
+        witness: Witness,
+        flagged: Tapes | None,
+        names: Sequence[str],
+        period: float,
+        deadline: float = np.inf,
+    ) -> None:
+        """The witness leaves out the `flagged` trajectories that the gains were fitted with."""
+        self.witness, self._period, self._deadline = witness, period, deadline
+        self._with_flagged = witness.with_also(flagged) if flagged else None
+        count = _FEWEST_RESAMPLES if witness.model.lifting().size > _LARGE else _RESAMPLES
+        # Rubin's bootstrap: no group gets a weight of 0, so a rare manoeuvre is never wholly lost.
+        weights = np.random.default_rng(0).exponential(size=(count, len(witness.evidence.moments)))
+        self._resampled = witness.evidence.summed(weights)
+        self.resamples = [
+            free_model(witness.problem, self._resampled, row) for row in self._timed(range(count))
+        ]
+        self.doubts = [*nonlinearity(witness, names), *self._unexcited(names)]
+
+    def _timed(self, items: Iterable[Item]) -> Iterator[Item]:
+        for item in items:
+            if time.monotonic() > self._deadline:
+                raise OutOfTimeError
+            yield item
+
+    def _unexcited(self, names: Sequence[str]) -> Iterator[str]:
+        """Every resample then gives the same wrong answer, so their agreement shows nothing."""
+        shares = input_novelty(self.witness.evidence.total().narrowed(self.witness.history, 0))
+        if tied := [names[k - len(shares)] for k in np.flatnonzero(shares < _UNEXCITED).tolist()]:
+            yield (
+                f"there is too little excitation: {listed(tied, 3)} follows from the state and "
+                "the past, so the logs cannot show what other commands would do; add dither to it"
+            )
+
+    def _costs(self, gain: Floats, discount: float) -> tuple[float, Floats]:
+        models = self._timed([self.witness.model, *self.resamples])
+        costs = [replace(model, discount=discount).cost(gain) for model in models]
+        return costs[0], np.array(costs[1:])
+
+    def _best_cost(self, discount: float) -> float:
+        model = replace(self.witness.model, discount=discount)
+        best = self.witness.optimum if discount == 1 else model.best_controller()
+        return np.nan if best is None else model.cost(best)
+
+    def check(self, gain: Floats, origin: Origin | None = None) -> Check:
+        witness, discount = self.witness, 1.0
+        cost, costs = self._costs(gain, discount)
+        if (cost == np.inf or np.isfinite(costs).mean() < _SOUND_SHARE) and witness.has_slow_mode:
+            # No gain is to blame for a mode that no input reaches.
+            excused = self._costs(gain, witness.slow)
+            if excused[0] <= _NEAR_BEST * self._best_cost(witness.slow):
+                (cost, costs), discount = excused, witness.slow
+        verdict, reason = self._judge(gain, origin, cost, costs, discount)
+        found = Check(verdict, reason, float(np.isfinite(costs).mean()), cost)
+        if cost == np.inf:
+            return found
+        low, high = np.sort(costs)[[len(costs) // 20, -1 - len(costs) // 20]].tolist()
+        margins = margins_of(replace(witness.model, discount=discount), gain)
+        return replace(
+            found,
+            cost_interval=(min(low, cost), max(high, cost)),
+            gain_margin=margins.upper,
+            lower_gain_margin=margins.lower,
+            delay_margin=margins.delay * self._period,
+            expected_regret=self._expected_regret(gain, origin.problem) if origin else np.nan,
+        )
+
+    def _judge(
+        self, gain: Floats, origin: Origin | None, cost: float, costs: Floats, discount: float
+    ) -> tuple[Verdict, str]:
+        share, history = np.isfinite(costs).mean(), self.witness.history
+        outcome = (
+            f"the loop is stable on {np.isfinite(costs).sum()} of {len(costs)} models with a "
+            f"history of {history}, fitted to resamples of the logs"
+        )
+        faults, verdict = [], Verdict.UNSAFE if share < _UNSAFE_SHARE else Verdict.DOUBTFUL
+        if share < _SOUND_SHARE or cost == np.inf:
+            remedy = self._remedy(origin, discount) if cost == np.inf else ""
+            otherwise = _MORE_DATA if share else "it does not hold the robot that they show"
+            faults.append(f"{outcome}; {remedy or otherwise}")
+        elif origin and (ratio := cost / self._best_cost(discount)) > _COSTLY:
+            faults.append(
+                f"it costs {ratio:.3g} times as much as the best controller on a model with a "
+                f"history of {history}; {self._remedy(origin, discount) or _MORE_DATA}"
+            )
+        elif (both := self._with_flagged) and replace(both, discount=discount).cost(gain) == np.inf:
+            faults.append(
+                "the loop is stable on a model without the flagged trajectories, but not on one "
+                "with them; look at them, and set quarantine: true if they are faulty"
+            )
+        if faults or self.doubts:
+            return verdict, "; also ".join([*self.doubts, *faults])
+        slow = ", apart from a slow mode that no input reaches" * (discount < 1)
+        return Verdict.SOUND, outcome + slow
+
+    def _remedy(self, origin: Origin | None, discount: float) -> str:
+        """The first change of setting that would do well on the witness."""
+        if origin is None:
+            return ""
+        witness, problem = self.witness, origin.problem
+        if origin.has_better:
+            return "no static gain does well on this robot, so use the controller, which has memory"
+        enough = _NEAR_BEST * self._best_cost(discount)
+        same = problem.but(history=min(problem.history, witness.history), discount=1.0)
+        if self._with_flagged and cost_on(witness, same) <= enough:
+            return "flagged trajectories bend the model, so set quarantine: true"
+        also = ", and quarantine: true" * bool(self._with_flagged)
+        if cost_on(witness, same.but(ridge=problem.ridge * 1e-4)) <= enough:
+            return f"the ridge bends the model, so lower it, as init does{also}"
+        if not problem.constant and cost_on(witness, same.but(constant=True)) <= enough:
+            return f"the offsets are no equilibrium, so set constant: true{also}"
+        if witness.predictive > problem.history:
+            return (
+                "the robot has more memory than the model, from noisy sensors, lag or delay, so "
+                f"set history: auto{also}"
+            )
+        return _MORE_DATA + also
+
+    def _expected_regret(self, gain: Floats, problem: Problem) -> float:
+        """What the gain would lose, to second order, by following each resample of its own
+        model."""
+        history = min(problem.history, self.witness.history)
+        totals = np.vstack([self.witness.evidence.total().moments, self._resampled.moments])
+        rows = slice(_FEWEST_RESAMPLES // (2 if problem.lifting.size > _LARGE // 2 else 1) + 1)
+        evidence = replace(self._resampled, moments=totals[rows]).narrowed(history, 0)
+        same = problem.but(history=history)
+        fits = fit_many(same, evidence.moments)
+        centre = Model(same.taps(fits.theta[0]), fits.W[0], same.Q, same.R, same.discount)
+        lifting, free = centre.lifting(gain), Lifting.of(same.nx, same.nu, gain).size
+        here, *moved = (
+            replace(centre, taps=same.taps(theta)).slope(lifting.on_state(gain), lifting)
+            for theta in self._timed(fits.theta)
+        )
+        if here is None:
+            return np.nan
+        pulls = [(there.gradient - here.gradient)[:, :free] for there in moved if there]
+        losses = [np.vdot(pull, here.newton_step(pull)) / -2 for pull in pulls]
+        return float(np.mean(losses)) if losses else np.inf

@@ -1,0 +1,66 @@
+"""Which history to use: the shortest whose controller does as well on the witness as any."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..core.influence import design_for
+from ..core.problem import Problem
+from ..errors import DataError, NotStabilizableError, SettingsError
+from ..timeline.tape import Tape
+from .evidence import Tapes
+from .witness import HISTORIES, Witness
+
+_ENOUGH = 1.02
+_STAY, _SHORTEN = 1.05, 1.005  # The history in use gives way only to a clear reason.
+
+
+@dataclass(frozen=True)
+class Choice:
+    history: int
+    reason: str
+
+
+def cost_on(witness: Witness, problem: Problem) -> float:
+    """Of the controller that `problem` gives from the same data."""
+    total = witness.evidence.total().narrowed(problem.history, 0).moments[0]
+    try:
+        controller = design_for(problem, total).controller
+    except (DataError, NotStabilizableError):
+        return np.inf
+    discount = witness.slow if witness.has_slow_mode else 1.0
+    return replace(witness.model, discount=discount).cost(controller)
+
+
+def choose_history(witness: Witness, problem: Problem, in_use: int | None = None) -> Choice:
+    least = int(problem.delay > 0)  # With none, K would be the paper's, which ignores the delay.
+    most = max(min(witness.predictive, witness.history), least)
+    costs = {}
+    for history in (p for p in HISTORIES if least <= p <= most):
+        with suppress(SettingsError):  # Past the limit on size.
+            longer = problem.but(history=history)
+            costs[history] = cost_on(witness, longer) if most > least else 1.0
+    if len(costs) < 2:
+        return Choice(next(iter(costs), 0), "No longer history predicts held-out steps better.")
+    if (best := min(costs.values())) == np.inf:
+        return Choice(max(costs), "It predicts best, though no history gives a sound controller.")
+    chosen = min(p for p, cost in costs.items() if cost <= _ENOUGH * best)
+    if in_use is not None and costs.get(in_use, np.inf) <= _STAY * best:
+        chosen = min(p for p, cost in costs.items() if cost <= _SHORTEN * best or p == in_use)
+    shortest = costs[min(costs)]
+    outcome = "is unstable" if shortest == np.inf else f"costs {shortest / best - 1:.0%} more"
+    return Choice(
+        chosen,
+        f"The shortest whose controller is within 2% of the best on a model of {witness.history} "
+        "steps." + f" With {min(costs)}, it {outcome}." * (chosen > min(costs)),
+    )
+
+
+def measured_history(tapes: Mapping[int, Tape], problem: Problem, in_use: int | None = None) -> int:
+    """0 if the samples are too few to tell."""
+    with suppress(DataError), np.errstate(all="ignore"):
+        if tapes:
+            return choose_history(Witness(Tapes(tapes), problem), problem, in_use).history
+    return 0

@@ -1,0 +1,7 @@
+from collections.abc import Iterator, Sequence
+
+from .witness import Witness
+
+
+def nonlinearity(witness: Witness, names: Sequence[str]) -> Iterator[str]:
+    yield from ()

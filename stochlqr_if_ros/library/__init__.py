@@ -1,0 +1,1 @@
+"""The public classes that score arrays."""

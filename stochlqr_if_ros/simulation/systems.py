@@ -1,0 +1,69 @@
+"""True linear systems, on which controllers are judged with SciPy's solvers and none of ours."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.linalg
+from numpy.typing import ArrayLike
+
+from ..core.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Law:
+    """u = C m + D y, and m+ = A m + B y + E u."""
+
+    A: Floats
+    B: Floats
+    E: Floats
+    C: Floats
+    D: Floats
+
+
+def law_of(Kx: ArrayLike, Ku: ArrayLike = ()) -> Law:
+    """From the matrices of a result's controller."""
+    on_states = np.array(Kx, dtype=float)
+    _, nu, nx = on_states.shape
+    on_inputs = np.array(Ku, dtype=float).reshape(-1, nu, nu)
+    past = nx * (len(on_states) - 1), nu * len(on_inputs)
+    A = scipy.linalg.block_diag(np.eye(past[0], k=-nx), np.eye(past[1], k=-nu))
+    entry = scipy.linalg.block_diag(np.eye(past[0], nx), np.eye(past[1], nu))
+    C = -np.hstack([np.zeros((nu, 0)), *on_states[1:], *on_inputs])
+    return Law(A, entry[:, :nx], entry[:, nx:], C, -on_states[0])
+
+
+@dataclass(frozen=True)
+class System:
+    """s+ = A s + B u + G n for unit white noise n. What is measured is the first `nx` of s."""
+
+    A: Floats
+    B: Floats
+    G: Floats
+    nx: int
+
+    def cost(self, law: Law, Q: Floats, R: Floats) -> float:
+        """The mean of y'Qy + u'Ru. Infinite if the loop is unstable."""
+        size, memory = len(self.A), len(law.A)
+        y = np.eye(self.nx, size + memory)
+        u = law.D @ y + np.hstack([np.zeros((len(R), size)), law.C])
+        closed = scipy.linalg.block_diag(self.A, law.A) + np.vstack(
+            [self.B @ u, law.B @ y + law.E @ u]
+        )
+        if not np.isfinite(closed).all() or np.abs(np.linalg.eigvals(closed)).max() >= 1:
+            return np.inf
+        closed, (scale, _) = scipy.linalg.matrix_balance(closed, permute=False, separate=True)
+        noise = np.vstack([self.G, np.zeros((memory, self.G.shape[1]))]) / scale[:, None]
+        spread = scipy.linalg.solve_discrete_lyapunov(closed, noise @ noise.T, "bilinear")
+        return float(np.trace((y.T @ Q @ y + u.T @ R @ u) @ (spread * np.outer(scale, scale))))
+
+    def lqg(self, Q: Floats, R: Floats) -> Law:
+        """The best that any controller can do with these measurements."""
+        A, B, C = self.A, self.B, np.eye(self.nx, len(self.A))
+        P = scipy.linalg.solve_discrete_are(A, B, C.T @ Q @ C, R)
+        K = np.linalg.solve(R + B.T @ P @ B, B.T @ P @ A)
+        noise = self.G @ self.G.T / np.sum(self.G**2)
+        floor = 1e-10 * np.eye(self.nx)  # A measurement may hold no noise of its own.
+        doubt = scipy.linalg.solve_discrete_are(A.T, C.T, noise + C.T @ floor @ C, floor)
+        gain = np.linalg.solve(C @ doubt @ C.T + floor, C @ doubt).T
+        kept = np.eye(len(A)) - gain @ C
+        return Law(A @ kept, A @ gain, B, -K @ kept, -K @ gain)
