@@ -30,6 +30,8 @@ setup(
         "rosbags>=0.11,<0.12",
         "backports.zstd; python_version < '3.14'",
         "lz4",
+        "pyarrow>=10",
+        "pyulog",
         "tqdm",
         "matplotlib>=3.5",
         "Jinja2>=3.0",

@@ -82,9 +82,7 @@ class Examiner:
         self.witness, self._period, self._deadline = witness, period, deadline
         self._with_flagged = witness.with_also(flagged) if flagged else None
         count = _FEWEST_RESAMPLES if witness.model.lifting().size > _LARGE else _RESAMPLES
-        # Rubin's bootstrap: no group gets a weight of 0, so a rare manoeuvre is never wholly lost.
-        weights = np.random.default_rng(0).exponential(size=(count, len(witness.evidence.moments)))
-        self._resampled = witness.evidence.summed(weights)
+        self._resampled = witness.resampled(count)
         self.resamples = [
             free_model(witness.problem, self._resampled, row) for row in self._timed(range(count))
         ]

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..core.arrays import Floats
 from ..core.influence import design_for
 from ..core.problem import Problem
 from ..errors import DataError, NotStabilizableError, SettingsError
@@ -14,6 +15,8 @@ from .evidence import Tapes
 from .witness import HISTORIES, Witness
 
 _ENOUGH = 1.02
+_RESAMPLES = 7
+_MOST_FLATTERY = 1.0  # Of the cost.
 _STAY, _SHORTEN = 1.05, 1.005  # The history in use gives way only to a clear reason.
 
 
@@ -23,15 +26,24 @@ class Choice:
     reason: str
 
 
-def cost_on(witness: Witness, problem: Problem) -> float:
-    """Of the controller that `problem` gives from the same data."""
-    total = witness.evidence.total().narrowed(problem.history, 0).moments[0]
+def cost_on(witness: Witness, problem: Problem, total: Floats | None = None) -> float:
+    """Of the controller that `problem` gives from the same data, or from those in `total`."""
+    if total is None:
+        total = witness.evidence.total().narrowed(problem.history, 0).moments[0]
     try:
         controller = design_for(problem, total).controller
     except (DataError, NotStabilizableError):
         return np.inf
     discount = witness.slow if witness.has_slow_mode else 1.0
     return replace(witness.model, discount=discount).cost(controller)
+
+
+def _without_flattery(witness: Witness, problem: Problem, cost: float) -> float:
+    """The witness shares the chance errors of the data, so it flatters a controller that exploits
+    them, by as much as those errors truly cost. Controllers of resamples show how much that is."""
+    totals = witness.resampled(_RESAMPLES).narrowed(problem.history, 0).moments
+    moved = float(np.median([cost_on(witness, problem, total) for total in totals]))
+    return cost + 2 * max(min(moved - cost, _MOST_FLATTERY * cost), 0)
 
 
 def choose_history(witness: Witness, problem: Problem, in_use: int | None = None) -> Choice:
@@ -47,10 +59,17 @@ def choose_history(witness: Witness, problem: Problem, in_use: int | None = None
     if (best := min(costs.values())) == np.inf:
         return Choice(max(costs), "It predicts best, though no history gives a sound controller.")
     chosen = min(p for p, cost in costs.items() if cost <= _ENOUGH * best)
-    if in_use is not None and costs.get(in_use, np.inf) <= _STAY * best:
-        chosen = min(p for p, cost in costs.items() if cost <= _SHORTEN * best or p == in_use)
-    shortest = costs[min(costs)]
-    outcome = "is unstable" if shortest == np.inf else f"costs {shortest / best - 1:.0%} more"
+    shortest = costs[min(costs)] / best
+    fair: dict[int, float] = {}
+    if any(costs[p] < (1 + 2 * _MOST_FLATTERY) * best for p in costs if p < chosen):
+        for history in (p for p in sorted(costs, reverse=True) if p <= chosen):
+            if costs[history] < _ENOUGH * min(fair.values(), default=np.inf):
+                longer = problem.but(history=history)
+                fair[history] = _without_flattery(witness, longer, costs[history])
+        chosen = min(p for p, cost in fair.items() if cost <= _ENOUGH * min(fair.values()))
+    if in_use is not None and costs.get(in_use, np.inf) <= _STAY * costs[chosen]:
+        chosen = chosen if chosen < in_use and costs[chosen] <= _SHORTEN * costs[in_use] else in_use
+    outcome = "is unstable" if shortest == np.inf else f"costs {shortest - 1:.0%} more"
     return Choice(
         chosen,
         f"The shortest whose controller is within 2% of the best on a model of {witness.history} "

@@ -24,7 +24,7 @@ _MOST_TAPS = 640
 _MOST_LEAD = 4  # Steps of input.delay that the witness does not take on trust.
 _FOLDS = 5
 _CHOICE_STEPS, _WITNESS_STEPS = 2048, 8192  # Per group.
-_AS_GOOD = 0.002  # In the mean log error.
+_AS_GOOD = 0.001  # In the mean log error.
 _RIDGE = 1e-11  # Of each signal's variance: just enough for signals that are functions of others.
 
 
@@ -128,6 +128,11 @@ class Witness:
     def _evidence(self, history: int, most_steps: int) -> Evidence:
         found = self.tapes.evidence(history + self._lead, self._lead - self._shift, most_steps)
         return replace(found, lead=self._lead)
+
+    def resampled(self, count: int) -> Evidence:
+        """By Rubin's bootstrap: no group gets a weight of 0, so a rare manoeuvre is never lost."""
+        shape = count, len(self.evidence.moments)
+        return self.evidence.summed(np.random.default_rng(0).exponential(size=shape))
 
     def with_also(self, others: Tapes) -> Model:
         """The same model, fitted to some more trajectories as well."""

@@ -7,15 +7,24 @@ import numpy as np
 from .arrays import Floats, inner, transposed
 from .fit import Fit, fit_many
 from .influence import Design
-from .riccati import Neighbour, Regulator, is_stable, regulate_many, stationary_covariance
+from .riccati import Near, Neighbour, Regulator, is_stable, regulate_many, stationary_covariance
+from .shifted import ShiftedNeighbour
 
 _MANY = 100  # Among this many trajectories, leaving one out moves the model only a little.
 
 
 def refits(design: Design, moments: Floats) -> Iterator[tuple[slice, Fit, Regulator]]:
     """The model and the regulator without each row of `moments`, a batch at a time."""
-    problem, near = design.problem, None
-    if len(moments) >= _MANY and problem.lifting.size <= Neighbour.MOST_STATES:
+    problem = design.problem
+    near: Near | None = None
+    if (
+        problem.history
+        and problem.discount == 1
+        and ShiftedNeighbour.pays(problem.lifting, len(moments))
+    ):
+        dynamics = problem.dynamics(design.fit.theta)
+        near = ShiftedNeighbour(problem.lifting, *dynamics, design.P, design.K)
+    elif len(moments) >= _MANY and problem.lifting.size <= Neighbour.MOST_STATES:
         near = Neighbour(design.P, design.closed_loop)
     for rows, totals in problem.layout.without_each(moments):
         fit = fit_many(problem, totals)

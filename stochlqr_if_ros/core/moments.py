@@ -32,7 +32,7 @@ class Layout:
         self._places[self._columns, self._rows] = np.arange(self.size)
         self._halve_diagonal = np.where(self._rows == self._columns, 0.5, 1.0)
         self._flat = self._rows * self.width + self._columns
-        self.batch = max(1 if history else 8, _BATCH_FLOATS // self.width**2)
+        self.batch = max(8, _BATCH_FLOATS * (4 if history else 1) // self.width**2)
 
     def moments(self, states: Floats, inputs: Floats, next_states: Floats) -> Floats:
         """The packed moments of some steps, with no history."""

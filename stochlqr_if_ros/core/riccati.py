@@ -6,6 +6,7 @@ solution counts only if its residual is small and its closed loop is stable.
 
 import warnings
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 import scipy.linalg
@@ -14,6 +15,7 @@ from .arrays import Bools, Floats, diagonal, inner, solve, symmetric, transposed
 
 RESIDUAL_LIMIT = 1e-7
 _RESIDUAL_GOAL = 1e-12  # A fast solution that is worse than this gets a second opinion.
+_SMALL, _LARGE_GOAL = 32, 1e-11  # States, and the goal with more than that.
 _DOUBLINGS = 36  # Reaches closed-loop poles within about 1e-9 of the unit circle.
 _SETTLED = 1e-12  # A step this small leaves an error at least five times smaller.
 _TINY = 1e-300
@@ -32,6 +34,10 @@ def regulate(A: Floats, B: Floats, Q: Floats, R: Floats) -> Regulator:
     """Solve for one model."""
     best = _checked(A, B, Q, R, _doubling(A, B, Q, R))
     return best if best.residual <= _RESIDUAL_GOAL else _second_opinion(A, B, Q, R, best)
+
+
+class Near(Protocol):
+    def solutions(self, A: Floats, B: Floats, Q: Floats, R: Floats) -> Floats: ...
 
 
 class Neighbour:
@@ -63,7 +69,7 @@ class Neighbour:
 
 
 def regulate_many(
-    A: Floats, B: Floats, Q: Floats, R: Floats, near: Neighbour | None = None
+    A: Floats, B: Floats, Q: Floats, R: Floats, near: Near | None = None
 ) -> Regulator:
     """Solve for a stack of models."""
     A, B = np.ascontiguousarray(A), np.ascontiguousarray(B)
@@ -96,12 +102,23 @@ def _doubling(A: Floats, B: Floats, Q: Floats, R: Floats) -> Floats:
 
 
 def _second_opinion(A: Floats, B: Floats, Q: Floats, R: Floats, first: Regulator) -> Regulator:
+    if len(A) > _SMALL and first.residual < np.inf:  # SciPy would take a hundred times as long.
+        return first if first.residual <= _LARGE_GOAL else _polished(A, B, Q, R, first)
+    if len(A) > 3 * _SMALL and 2 * np.count_nonzero(A) < A.size:  # Lifted, where it takes seconds.
+        return first
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # The residual judges an ill-conditioned solve.
             second = _checked(A, B, Q, R, scipy.linalg.solve_discrete_are(A, B, Q, R))
     except (np.linalg.LinAlgError, ValueError):
         return first
+    return second if second.residual < first.residual else first
+
+
+def _polished(A: Floats, B: Floats, Q: Floats, R: Floats, first: Regulator) -> Regulator:
+    """After a step of Newton's method."""
+    _, closed, defect = gain_and_defect(A, B, Q, R, first.P)
+    second = _checked(A, B, Q, R, symmetric(first.P + stationary_covariance(closed.T, defect)))
     return second if second.residual < first.residual else first
 
 

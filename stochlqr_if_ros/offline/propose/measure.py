@@ -19,7 +19,6 @@ from ...timeline.trajectory import Trajectory
 _RIDGES = (1e-6, 1e-7, 1e-8, 1e-9, 1e-10)
 _HARMLESS = 1.005  # What a ridge may add to the cost on the witness.
 _LONGEST_DELAY = 1.0  # Seconds.
-_NO_LOSS, _CLEAR_LOSS = 0.002, 0.01  # In the mean log error.
 
 
 @dataclass(frozen=True)
@@ -67,11 +66,12 @@ def _delay(witness: Witness, period: float) -> int:
         mask = folds.layout.pack(np.outer(kept, kept).astype(float))
         return held_out_error(replace(folds, moments=folds.moments * mask))
 
+    chance = 1e-4 + 3 / folds.layout.steps(folds.moments).sum()  # In the mean log error.
     least = error_without(0)
-    if error_without(history + 1) < least + _CLEAR_LOSS:  # No command shows any effect.
+    if error_without(history + 1) < least + 5 * chance:  # No command shows any effect.
         return 0
     for steps in range(min(history, int(_LONGEST_DELAY / (period or 1e-9))) + 1):
-        if (error := error_without(steps + 1)) > least + _NO_LOSS:
+        if (error := error_without(steps + 1)) > least + chance:
             return steps
         least = min(least, error)
     return 0
