@@ -95,6 +95,27 @@ DAMAGED_CHUNK = _fault(
     "damaged-chunk", "the chunk at {time:.3f} s is damaged, and is left out", _SALVAGED, False)
 DAMAGED_RECORD = _fault(
     "damaged-record", "part of the chunk at {time:.3f} s is damaged", _SALVAGED, False)
+CUT_SHORT_TABLE = _fault(
+    "cut-short-table", "it is cut short or damaged, and only what comes before that is read",
+    _SALVAGED, False)
+DAMAGED_ULOG = _fault(
+    "damaged-ulog", "parts of the ULog are damaged, and are left out", _SALVAGED, False)
+LOGGED_DROPOUTS = _fault(
+    "logged-dropouts",
+    "the logger dropped data {count} times, {time:.3g} s in all; no step spans a hole that "
+    "this left", "use a faster card, or log fewer topics", False)
+UNREAD_VARIABLES = _fault(
+    "unread-variables", "these are damaged, or no series of numbers, and are not read: {names}",
+    "save each signal as a vector or a matrix with a row per sample", False)
+PICKLED = _fault(
+    "pickled", "{names}: pickled objects are not loaded, since that would run their code",
+    "save plain arrays")
+MATLAB_OBJECT = _fault(
+    "matlab-object", "it holds a table, timeseries or other object that only MATLAB can open",
+    "save that with writetable or parquetwrite")
+PASSED_OVER = _fault(
+    "passed-over", "{files}: passed over, since {cause}",
+    "a file in a folder could be a log: do as the cause says", False)
 SPARSE_COLUMN = _fault(
     "sparse-column", "{columns}: often empty, so an empty cell is taken as no new sample",
     "write nan where a value is invalid")
@@ -105,6 +126,9 @@ GUESSED_SIGNALS = _fault(
 NO_TIME_COLUMN = _fault(
     "no-time-column", "no time column was found, so rows are taken as {period:g} s apart",
     "set time.field if there is one", False)
+GUESSED_TIME_COLUMN = _fault(
+    "guessed-time-column", "{column} is taken for the time{others}",
+    "set time.field if that is wrong")
 GUESSED_TIME_UNIT = _fault(
     "guessed-time-unit", "{column} advances by {step:g} a row, so it is taken to be in {unit}",
     "set time.unit")

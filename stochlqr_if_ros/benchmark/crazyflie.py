@@ -15,8 +15,8 @@ from ..core.arrays import Bools, diagonal
 from ..errors import DataError, LogError, first_failure
 from ..logs.discover import find_logs
 from ..logs.log import Log
-from ..logs.tables.cells import numbers
 from ..logs.tables.delimited import Delimited
+from ..logs.tables.names import Finder
 from ..offline.replay.corpus import gather
 from ..report.columns import columns
 from ..settings import Settings
@@ -40,9 +40,10 @@ _SETTINGS = {
 
 
 def is_corrupt(log: Log) -> bool:
-    with Delimited(log.files[0], _MOTORS) as table:
-        places = [table.find(name) for name in _MOTORS]
-        commands = numbers([row[k] for row in table.rows() if table.fits(row) for k in places], "")
+    with log.files[0].open("rb") as file:
+        table = Delimited(file, _MOTORS)
+        blocks = table.blocks([Finder([table]).find(name)[1] for name in _MOTORS])
+        commands = np.concatenate([c.numbers() for block in blocks for c in block.columns.values()])
     return bool(((commands < 0) | (commands > _FULL_PWM)).any())
 
 

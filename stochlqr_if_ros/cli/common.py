@@ -1,5 +1,6 @@
 """Arguments and output that several subcommands share."""
 
+import shlex
 import sys
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -41,6 +42,12 @@ def settings_for(options: Namespace, logs: Sequence["Log"]) -> "Settings":
     from ..settings.files import load_values
 
     return api.settings_for(load_values(options.config, options.set), logs)
+
+
+def next_step(command: str, *words: str) -> str:
+    """A command that can be pasted into a shell, whatever its paths hold."""
+    paths = (f"./{word}" if word.startswith("-") and word != "--config" else word for word in words)
+    return f"Next: stochlqr_if {command} {shlex.join(paths)}"
 
 
 def tell(kind: str, lines: Iterable[str]) -> None:

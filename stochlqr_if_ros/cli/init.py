@@ -42,5 +42,5 @@ def run(options: Namespace) -> int:
     write_output(options.output, config_text(proposal.settings, proposal.reasons))
     common.tell("warning", (found.text for found in proposal.warnings))
     if options.output != "-":
-        print(f"Next: stochlqr_if replay {' '.join(options.logs)} --config {options.output}")
+        print(common.next_step("replay", *options.logs, "--config", options.output))
     return common.status_after(proposal.failures)

@@ -4,7 +4,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from ..errors import Error
-from .common import whole_number
+from .common import next_step, whole_number
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -23,7 +23,9 @@ def run(options: Namespace) -> int:
         raise Error(f"--faulty is {options.faulty}, but there are only {options.flights} flights")
     runs = flights(options.flights, options.faulty, options.seed)
     config = write_flights(Path(options.output), runs, options.storage)
-    print(f"Wrote {len(runs)} flights. Next: stochlqr_if replay {options.output} --config {config}")
+    print(
+        f"Wrote {len(runs)} flights.", next_step("replay", options.output, "--config", str(config))
+    )
     for number, flight in enumerate(runs):
         if flight.fault:
             print(f"  flight {number}: {flight.fault}")

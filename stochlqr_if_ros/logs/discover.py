@@ -1,25 +1,81 @@
 """Finds the logs under the paths that a user gave, by what the files are."""
 
+import json
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
-from ..errors import LogError
-from ..store import is_store
+from .. import findings
+from ..errors import LogError, listed
 from .bags.recordings import bags_in, recording_of
-from .formats import FORMATS, TEXT, ZSTD_MAGIC, Format, Kind, by_content, by_name, head_of
+from .formats import Kind, by_content, by_name
+from .identify import format_of, is_own_output, unread_because
 from .log import Log
+from .packing import head_of
+from .tables.joining import joined_by_time
+
+
+class _Search:
+    def __init__(self) -> None:
+        self.passed_over: dict[str, list[str]] = {}  # Files that could be logs, by the reason.
+
+    def logs_at(self, path: Path, visited: frozenset[Path] = frozenset()) -> Iterator[Log]:
+        try:
+            if path.name == "metadata.yaml" and path.is_file():
+                path = path.parent
+            if path.is_dir():
+                yield from self._logs_in(path, visited)
+            elif not (path.is_file() and is_own_output(head_of(path))):
+                yield Log(str(path), format_of(path), (path.resolve(),))
+        except (OSError, LogError, ValueError) as error:
+            problem = (
+                f"{error.strerror}; check the path" if isinstance(error, OSError) else str(error)
+            )
+            yield Log(str(path), None, problem=problem)
+
+    def _logs_in(self, folder: Path, visited: frozenset[Path]) -> Iterator[Log]:
+        if folder.resolve() in visited:  # A link back up the tree.
+            return
+        if visited and _is_curated_from(folder, visited):
+            self._pass_over(folder, "curate made it from logs beside it; give it alone to score it")
+            return
+        entries = sorted((e for e in folder.iterdir() if not e.name.startswith(".")), key=_natural)
+        yield from (bags := list(bags_in(folder, entries)))
+        is_bag = any(bag.files for bag in bags) and (folder / "metadata.yaml").exists()
+        for entry in (entry for entry in entries if not recording_of(entry) or entry.is_dir()):
+            if entry.is_dir() or _is_whole_log(entry):
+                if not is_bag:
+                    yield from self.logs_at(entry, visited | {folder.resolve()})
+                elif entry.is_file() and not is_own_output(head_of(entry)):
+                    self._pass_over(entry, "it lies in a bag's folder; name it on the command line")
+            elif entry.is_file() and not entry.name.endswith(("-wal", "-shm", "-journal")):
+                with suppress(OSError):
+                    self._pass_over(entry, unread_because(entry))
+
+    def _pass_over(self, path: Path, reason: str) -> None:
+        if reason:
+            self.passed_over.setdefault(reason, []).append(str(path))
 
 
 def find_logs(paths: Iterable[str]) -> list[Log]:
     """A path that holds no log gives an UNUSABLE one, so that the others can still be read."""
-    logs = []
-    for given in paths:
-        path = Path(given).expanduser()
-        found = list(_logs_at(path, set()))
-        why = "it holds no bag, CSV file or store; give a log or a folder of them"
-        logs += found or [Log(str(path), None, problem=why)]
-    return logs
+    logs, outputs = [], []
+    for path in (Path(given).expanduser() for given in paths):
+        found = list((search := _Search()).logs_at(path))
+        notes = tuple(
+            findings.PASSED_OVER(files=listed(files, 3), cause=reason)
+            for reason, files in search.passed_over.items()
+        )
+        if found:
+            logs += [replace(found[0], notes=notes), *found[1:]]
+        elif path.is_file():  # As a shell's wildcard picks up.
+            outputs.append(Log(str(path), None, problem="it is one of our own results; give a log"))
+        else:
+            why = "; ".join(note.text for note in notes) or "give a log or a folder of them"
+            logs.append(Log(str(path), None, problem=f"it holds no log or store; {why}"))
+    return joined_by_time(logs) or outputs
 
 
 def one_log(path: str) -> Log:
@@ -29,59 +85,27 @@ def one_log(path: str) -> Log:
     return logs[0]
 
 
-def _logs_at(path: Path, visited: set[Path]) -> Iterator[Log]:
-    try:
-        if path.name == "metadata.yaml" and path.is_file():
-            path = path.parent
-        if path.is_dir():
-            yield from _logs_in(path, visited)
-        else:
-            yield Log(str(path), _format_of(path), (path.resolve(),))
-    except (OSError, LogError, ValueError) as error:
-        problem = f"{error.strerror}; check the path" if isinstance(error, OSError) else str(error)
-        yield Log(str(path), None, problem=problem)
-
-
-def _logs_in(folder: Path, visited: set[Path]) -> Iterator[Log]:
-    if folder.resolve() in visited:  # A link back up the tree.
-        return
-    visited = visited | {folder.resolve()}
-    entries = sorted((e for e in folder.iterdir() if not e.name.startswith(".")), key=_natural)
-    yield from (bags := list(bags_in(folder, entries)))
-    if any(bag.files for bag in bags) and (folder / "metadata.yaml").exists():
-        return  # All else in a bag's folder belongs to it.
-    for entry in entries:
-        if entry.is_dir() or _is_whole_log(entry):
-            yield from _logs_at(entry, visited)
-
-
 def _is_whole_log(path: Path) -> bool:
     known = by_name(path.name)
-    if known is None or known.is_split:
-        return False
-    return known.kind is not Kind.STORE or is_store(path)  # Other databases have such names too.
+    if known and known.kind is not Kind.STORE:
+        return True
+    with suppress(OSError):  # Other databases have a store's name, and SQLite's mark, too.
+        marked = by_content(head_of(path)) if path.is_file() else None
+        is_copy = marked and marked.kind is Kind.STORE and not known  # Such as one that was reset.
+        return bool(marked) and not is_copy and marked is not by_name(".db3")
+    return False
+
+
+def _is_curated_from(folder: Path, searched: Collection[Path]) -> bool:
+    with suppress(OSError, ValueError, LookupError, TypeError, RecursionError):
+        bags = json.loads((folder / "manifest.json").read_bytes())["bags"]
+        sources = [(folder / bag["original"]).resolve() for bag in bags]
+        return any(
+            source.exists() and not set(source.parents).isdisjoint(searched) for source in sources
+        )
+    return False
 
 
 def _natural(path: Path) -> list[tuple[str, int]]:
     """Sorts run_2 before run_10."""
     return [(text, int(digits or -1)) for text, digits in re.findall(r"(\D*)(\d*)", path.name)]
-
-
-def _format_of(path: Path) -> Format:
-    if path.exists() and not path.is_file():
-        raise LogError("it is not a regular file; save the log to one")
-    if known := by_content(head := head_of(path)):
-        return known
-    if split := recording_of(path):
-        return split[1]
-    if head.startswith((ZSTD_MAGIC, b"#ROSBAG", b"\x89MCAP")):  # A bag's files tell their format.
-        return next(known for known in FORMATS if known.kind is Kind.BAG)
-    if head.startswith((b"PK\x03\x04", b"\x1f\x8b", b"\xd0\xcf\x11\xe0")):
-        raise LogError("it is an archive or a spreadsheet; unpack it, or save it as CSV")
-    named = by_name(path.name)
-    return named if named and named.kind is not Kind.STORE else TEXT
-
-
-def looks_like_log(path: Path) -> bool:
-    """Whether writing there would destroy a log."""
-    return path.is_file() and is_store(path)

@@ -3,12 +3,10 @@
 from dataclasses import dataclass
 from enum import Enum
 from importlib import import_module
-from pathlib import Path
 from typing import Any
 
 from ..store.database import APPLICATION, APPLICATION_AT
-
-ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
+from .packing import SUFFIXES
 
 
 class Kind(Enum):
@@ -42,13 +40,14 @@ FORMATS = [
     Format(Kind.BAG, "bags.mcap:Mcap", (".mcap",), b"\x89MCAP0\r\n", is_split=True),
     Format(Kind.BAG, "bags.db3:Db3", (".db3",), b"SQLite format 3\0", is_split=True),
     Format(Kind.BAG, "bags.ros1:Ros1", (".bag", ".bag.active"), b"#ROSBAG V2.0\n"),
+    Format(Kind.TABLE, "tables.ulog:ULogReader", (".ulg", ".ulog"), b"ULog\x01\x12\x35"),
+    Format(Kind.TABLE, "tables.wpilog:WpiLogReader", (".wpilog",), b"WPILOG"),
+    Format(Kind.TABLE, "tables.arrow:ParquetReader", (".parquet", ".pq"), b"PAR1"),
+    Format(Kind.TABLE, "tables.arrow:ArrowReader", (".arrow", ".arrows", ".feather"), b"ARROW1"),
+    Format(Kind.TABLE, "tables.matlab:MatReader", (".mat",), b"MATLAB 5.0"),
+    Format(Kind.TABLE, "tables.npz:NpzReader", (".npz", ".npy"), b"\x93NUMPY"),
     TEXT,
 ]
-
-
-def head_of(path: Path) -> bytes:
-    with path.open("rb") as file:
-        return file.read(256)
 
 
 def by_content(head: bytes) -> Format | None:
@@ -56,4 +55,6 @@ def by_content(head: bytes) -> Format | None:
 
 
 def by_name(name: str) -> Format | None:
-    return next((known for known in FORMATS if name.lower().endswith(known.suffixes)), None)
+    plain = name.lower()
+    plain = plain.rpartition(".")[0] if plain.endswith(SUFFIXES) else plain
+    return next((known for known in FORMATS if plain.endswith(known.suffixes)), None)

@@ -4,7 +4,9 @@ import os
 from dataclasses import dataclass
 from hashlib import blake2b
 from pathlib import Path
+from typing import Any
 
+from ..findings import Finding
 from .formats import Format, Kind
 
 
@@ -16,6 +18,11 @@ class Log:
     problem: str = ""
     is_whole_folder: bool = False
 
+    topics: tuple[str, ...] = ()  # Of each file, where a log is a table per topic.
+    parts: tuple["Log", ...] = ()  # The logs that those files would otherwise be.
+    held: tuple[Any, ...] = ()  # Its tables, if it is in memory.
+    notes: tuple[Finding, ...] = ()  # From the search that found it.
+
     @property
     def kind(self) -> Kind:
         return self.format.kind if self.format else Kind.UNUSABLE
@@ -23,6 +30,8 @@ class Log:
     @property
     def folder_name(self) -> str:
         """The name of the folder that the log lies in."""
+        if not self.files:
+            return ""
         folder = self.files[0].parent
         return (folder.parent if self.is_whole_folder else folder).name
 

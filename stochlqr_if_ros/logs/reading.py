@@ -22,7 +22,8 @@ def _reader(log: Log) -> Reader:
 
 
 def survey_log(log: Log, settings: Settings) -> Survey:
-    return _reader(log).survey(settings)
+    found = _reader(log).survey(settings)
+    return Survey(found.series, list(dict.fromkeys([*found.losses, *log.notes])))
 
 
 def reduce_log(log: Log, settings: Settings, reading: Reading | None = None) -> Reduction:

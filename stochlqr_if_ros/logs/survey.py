@@ -11,6 +11,9 @@ MOST_ROWS = 50_000  # Per topic, from the start of the log.
 MOST_VALUES = 5_000_000
 
 
+TABLE = "table"  # In place of a message type.
+
+
 @dataclass
 class Series:
     """One topic, or a table."""
@@ -22,6 +25,9 @@ class Series:
     received: Ints = field(default_factory=lambda: np.empty(0, dtype=np.int64))
     stamps: Ints | None = None
     signals: dict[str, Floats] = field(default_factory=dict)
+
+    labels: dict[str, list[str]] = field(default_factory=dict)  # The values of each text signal.
+    time: str = ""  # Of a table: the column that was taken for it.
 
     def varying(self) -> list[str]:
         finite = {name: values[np.isfinite(values)] for name, values in self.signals.items()}

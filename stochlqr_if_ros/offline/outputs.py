@@ -10,7 +10,7 @@ from pathlib import Path
 from tempfile import TemporaryFile
 
 from ..errors import Error
-from ..logs.discover import looks_like_log
+from ..logs.identify import looks_like_log
 from ..logs.log import Log
 
 

@@ -48,9 +48,22 @@ def _slice(match: re.Match[str]) -> slice:
     return bounds
 
 
+def quoted(column: str) -> str:
+    """The signal for a column. Backticks keep a name that looks like a slice from being one."""
+    return f"`{column}`" if _SLICE.search(column) else column
+
+
+def unquoted(signal: str) -> str:
+    return signal[1:-1] if len(signal) > 2 and signal[0] == signal[-1] == "`" else signal
+
+
+def _first_slice(signal: str) -> re.Match[str] | None:
+    return _SLICE.search(signal) if unquoted(signal) == signal else None
+
+
 def is_open_slice(signal: str) -> bool:
     """Whether the signal's elements depend on the length of an array, as in data[2:]."""
-    if not (match := _SLICE.search(signal)):
+    if not (match := _first_slice(signal)):
         return False
     bounds = _slice(match)
     return bounds.stop is None or min(bounds.start or 0, bounds.stop, bounds.step or 1) < 0
@@ -63,7 +76,7 @@ def sliced_array(signal: str) -> str:
 
 def expand_slice(signal: str, length: int | None = None) -> list[str]:
     """A signal for each element of its first slice. An open slice needs the array's length."""
-    if not (match := _SLICE.search(signal)):
+    if not (match := _first_slice(signal)):
         return [signal]
     bounds = _slice(match)
     indices = range(*bounds.indices(10**9 if length is None else length))[:_MOST_ELEMENTS]
@@ -79,5 +92,5 @@ def expand_slices(signals: Iterable[str]) -> tuple[str, ...]:
             if is_open_slice(name):
                 raise SignalError(f"only the first slice in {signal} may be open; give its bounds")
             if len(names) < _MOST_ELEMENTS:
-                names += expand_slices([name]) if _SLICE.search(name) else [name]
+                names += expand_slices([name]) if _first_slice(name) else [name]
     return tuple(names)

@@ -49,9 +49,13 @@ def joined(first: Samples | None, second: Samples) -> Samples:
     return Samples(received, stamps, np.concatenate([first.values, second.values]))
 
 
+def rows_of(samples: Samples, rows: slice) -> Samples:
+    stamps = None if samples.stamps is None else samples.stamps[rows]
+    return Samples(samples.received[rows], stamps, samples.values[rows])
+
+
 def rows_from(samples: Samples, start: int) -> Samples:
-    stamps = None if samples.stamps is None else samples.stamps[start:]
-    return Samples(samples.received[start:], stamps, samples.values[start:])
+    return rows_of(samples, slice(start, None))
 
 
 class Timeline:

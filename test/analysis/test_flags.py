@@ -33,7 +33,7 @@ def test_clean_data_is_rarely_flagged(plant):
 @pytest.mark.parametrize("fault", FAULTS)
 def test_quarantine_brings_the_true_cost_within_one_percent(fault):
     sets = (dataset_with_faults(DC_MOTOR, 50, [fault] * 5, seed) for seed in range(20))
-    gains = (assessed_runs(runs, 1e-3, quarantine=True).result.K for runs in sets)
+    gains = (assessed_runs(runs, 1e-3, quarantine=True).result.design.K for runs in sets)
     assert np.mean([excess_cost(DC_MOTOR, gain) for gain in gains]) <= 1
 
 
@@ -43,7 +43,7 @@ def test_a_huge_fault_does_not_hide_the_others():
     runs[worst] = Run(runs[worst].states[::-1] * 1e9, runs[worst].inputs, "garbage")
     found = assessed_runs(runs, 1e-3, quarantine=True)
     assert np.flatnonzero(found.flagged).tolist() == faulty_rows(runs)
-    assert_close(found.result.K, fitted([r for r in runs if not r.fault])[3], 1e-9)
+    assert_close(found.result.design.K, fitted([r for r in runs if not r.fault])[3], 1e-9)
 
 
 @settings(max_examples=10)

@@ -53,7 +53,7 @@ def spiked():
         ),
         (random_runs(0, offset=50), ("far from the offsets", "constant"), True),
         (random_runs(0, count=2), ("too few steps",), True),
-        (random_walks(), ("nothing changes", "/x.position[0]"), True),
+        (random_walks(), ("nothing changes", "/x.position[0]"), False),
         (wrapped(), ("/x.position[2]", "unwrap.radians"), True),
         (spiked(), ("/x.position[1] by 197", "trajectory 0"), True),
     ],

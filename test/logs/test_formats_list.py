@@ -2,7 +2,6 @@
 
 import json
 import sys
-from contextlib import nullcontext
 
 import numpy as np
 from literal import assert_close, random_runs, refit
@@ -10,22 +9,13 @@ from literal import assert_close, random_runs, refit
 from stochlqr_if_ros.logs import formats
 from stochlqr_if_ros.logs.formats import Format, Kind
 from stochlqr_if_ros.logs.tables.reader import TableReader
-from stochlqr_if_ros.logs.tables.table import Table
-
-
-class JsonTable(Table):
-    progress = 0.0
-
-    def __init__(self, path):
-        self.columns, *self.head = json.loads(path.read_text())
-
-    def rows(self):
-        return iter(self.head)
+from stochlqr_if_ros.logs.tables.table import ArrayTable, Column
 
 
 class JsonReader(TableReader):
-    def open(self, wanted):
-        return nullcontext(JsonTable(self.log.files[0]))
+    def tables(self, path, wanted, resources):
+        names, *rows = json.loads(path.read_text())
+        return [ArrayTable(dict(zip(names, map(Column, zip(*rows, strict=True)), strict=True)))]
 
 
 def test_a_listed_format_serves_every_command(cli, tmp_path, monkeypatch):

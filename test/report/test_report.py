@@ -60,7 +60,7 @@ def test_the_page_shows_sorts_and_keeps_names_as_text(cli, browser, tmp_path):
     sections = browser.find_elements("css selector", "section")
     assert [section.get_attribute("id") for section in sections[:2]] == ["verdict", "warnings"]
     assert "1 of 10 trajectories is flagged" in sections[0].text
-    assert len(browser.find_elements("css selector", "img")) == 4
+    assert len(browser.find_elements("css selector", "img")) == 8
     assert browser.find_elements("css selector", "b") == []
     assert browser.title == "Trajectory influence report"
     assert (cells(browser, 1)[0], cells(browser, 2)[0]) == ("6", HOSTILE)

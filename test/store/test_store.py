@@ -73,7 +73,7 @@ def test_other_signals_are_refused_by_name(cli, bag, store, change):
 @pytest.mark.parametrize(
     ("damage", "words"),
     [
-        (lambda p: edit(p, "PRAGMA user_version = 2"), "format version 2"),
+        (lambda p: edit(p, "PRAGMA user_version = 3"), "format version 3"),
         (lambda p: edit(p, "UPDATE trajectories SET moments = zeroblob(360)"), "checksum"),
         (lambda p: p.write_bytes(p.read_bytes()[:9000]), "corrupt"),
         (lambda p: p.write_text("my notes"), "not a store"),

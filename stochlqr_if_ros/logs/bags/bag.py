@@ -5,7 +5,6 @@ from collections.abc import Collection, Iterator
 from contextlib import ExitStack, suppress
 from operator import itemgetter
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import numpy as np
 import yaml
@@ -16,8 +15,9 @@ from ...errors import LogError, SignalError, listed, nearest
 from ...findings import Finding
 from ...messages.stamps import LATEST_STAMP
 from ...messages.topic import Topic
-from ..formats import ZSTD_MAGIC, Kind, by_content, head_of
+from ..formats import Kind, by_content
 from ..log import Log
+from ..packing import ZSTD_MAGIC, head_of, unpacked
 from .storage import BATCH_BYTES, BATCH_MESSAGES, REWIND, Message, Storage, zstd
 
 _PAUSE_AT_REWIND = 60 * 10**9
@@ -56,22 +56,11 @@ class Bag:
         self._resources.close()
 
     def _open(self, path: Path, resources: ExitStack) -> Storage:
-        if (head := head_of(path)).startswith(ZSTD_MAGIC):
-            return self._open(self._unpacked(path, resources), resources)
-        if (known := by_content(head)) and known.kind is Kind.BAG:
+        path = unpacked(path, resources, self._losses)
+        if (known := by_content(head_of(path))) and known.kind is Kind.BAG:
             storage: Storage = known.load()(path, resources)
             return storage
         raise LogError("it is empty or not a bag (MCAP, SQLite or ROS 1); copy it again")
-
-    def _unpacked(self, path: Path, resources: ExitStack) -> Path:
-        target = Path(resources.enter_context(TemporaryDirectory())) / "unpacked"
-        with zstd.open(path) as packed, target.open("wb") as file:
-            try:
-                while block := packed.read1(1 << 20):
-                    file.write(block)
-            except (EOFError, zstd.ZstdError):
-                self._losses.append(findings.DAMAGED_COMPRESSION().about(path.name))
-        return target
 
     def _missing_files(self) -> list[str]:
         """The storage files say all else, so a missing or broken metadata.yaml is no obstacle."""

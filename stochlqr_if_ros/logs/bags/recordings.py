@@ -7,7 +7,9 @@ from pathlib import Path
 from ..formats import Format, by_name
 from ..log import Log
 
-_SPLIT = re.compile(r"(.*?)(?:_\d+)?(\.\w+?)(?:\.zstd?)?", re.IGNORECASE | re.DOTALL)
+_SPLIT = re.compile(
+    r"(.*?)(?:_\d+)?(\.\w+?)(?:\.(?:zstd?|gz|bz2|xz|lz4))?", re.IGNORECASE | re.DOTALL
+)
 
 
 def bags_in(folder: Path, entries: Sequence[Path]) -> Iterator[Log]:

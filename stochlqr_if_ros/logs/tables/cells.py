@@ -16,15 +16,21 @@ _WORDS = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0, "on": 1.0, "off": 0.
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
 _SPACING = re.compile(r"(?<=\d)[ '\u2019](?=\d{3}\b)")
 _ACCOUNTING = re.compile(r"\(([\d.,]+)\)|([\d.,]+)-")  # Spreadsheets' ways to show a negative.
+_MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 _DATE = re.compile(
-    r"(?:(\d{4})[-/](\d\d?)[-/](\d\d?)[Tt /_]+)?(\d\d?):(\d\d):(\d\d)(?:[.,](\d+))?"
-    r"\s*(?:Z|z|UTC|([+-])(\d\d):?(\d\d)?)?"
+    r"(?:(\d{1,4})([-/.])(\d\d?|[a-z]{3})[-/.](\d{1,4})[t /_,]+)?"
+    r"(?:(\d\d?):)?(\d\d?):(\d\d)(?:[.,](\d+))?\s*([ap]m)?\s*(?:z|utc|([+-])(\d\d):?(\d\d)?)?"
 )
-_LATEST = 4e18
+_DAYS = re.compile(r"(\d{1,4}) days? (.*)")  # As pandas writes a duration.
+_DURATION = re.compile(r"([-+\d.,e]{1,40}) ?(s|secs?|seconds?|ms|us|ns|min|hr)")  # As MATLAB does.
+_SIZES = {"ms": 10**6, "us": 10**3, "ns": 1, "min": 60 * 10**9, "hr": 3600 * 10**9}
+LATEST = 4e18
+_LONGEST_CELL = 400
 
 
 def grouping_mark(cells: Sequence[str]) -> str:
     """What separates thousands in a column: whichever mark its decimals do not use, if known."""
+    cells = [cell for cell in cells if len(cell) < 50 and ("." in cell or "," in cell)]
     for decimal, grouping in (".,", ",."):
         pattern = re.compile(rf"[^a-df-z]*\{decimal}\d+(e.*)?", re.IGNORECASE)
         if any(pattern.fullmatch(c) and not _GROUPED[decimal].fullmatch(c) for c in cells):
@@ -46,6 +52,13 @@ def plain_number(cell: str, grouping: str = "") -> str:
 
 
 def number(cell: str, grouping: str = "") -> float | None:
+    if grouping != "." and "_" not in cell:
+        try:  # `suppress` would take longer than the parsing.
+            return float(cell)
+        except ValueError:
+            pass
+    if not cell or len(cell) > _LONGEST_CELL or "_" in cell:
+        return None
     try:
         return float(plain_number(cell, grouping))
     except ValueError:
@@ -54,34 +67,51 @@ def number(cell: str, grouping: str = "") -> float | None:
 
 def numbers(cells: Sequence[str], grouping: str) -> Floats:
     """NaN where a cell holds no number."""
-    if grouping != ".":
+    if grouping != "." and "_" not in "".join(cells):
         with suppress(ValueError):
-            return np.fromiter(map(float, cells), float, len(cells))
+            return np.array([cell or "nan" for cell in cells], dtype=object).astype(float)
     return np.array([number(cell, grouping) for cell in cells], dtype=float)
 
 
+def _midnight(first: str, mark: str, middle: str, last: str) -> datetime:
+    """A mistake between day and month can only cut a trajectory that runs through midnight."""
+    month = int(middle) if middle.isdigit() else _MONTHS.index(middle) + 1
+    if len(first) > 2:
+        return datetime(int(first), month, int(last))
+    year = int(last) + 2000 * (len(last) <= 2)
+    if mark == "/" and int(first) <= 12 and middle.isdigit():
+        return datetime(year, int(first), month)
+    return datetime(year, month, int(first))
+
+
 def date(cell: str) -> int | None:
-    """Nanoseconds from an ISO 8601 date and time, or a time of day. UTC unless it says."""
-    if not (match := _DATE.fullmatch(cell.strip())):
+    """Nanoseconds from a date and time, a time of day, or a duration with its unit."""
+    if len(text := cell.strip().lower()) > _LONGEST_CELL:
         return None
-    year, month, day, hour, minute, second, fraction, sign, zone_hours, zone_minutes = (
-        match.groups()
-    )
+    if duration := _DURATION.fullmatch(text):
+        return time_of(duration[1], _SIZES.get(duration[2], 10**9), "")
+    days = _DAYS.fullmatch(text)
+    if not (match := _DATE.fullmatch(days[2] if days else text)):
+        return None
+    hour, minute, second, fraction, half, sign, zone_hours, zone_minutes = match.groups()[4:]
+    if match[1] and hour is None:  # After a date, it is the seconds that are left out.
+        hour, minute, second = minute, second, "0"
     try:
-        midnight = datetime(int(year or 1970), int(month or 1), int(day or 1))
+        midnight = _midnight(*match.groups()[:4]) if match[1] else datetime(1970, 1, 1)
     except ValueError:
         return None
     seconds = (midnight - datetime(1970, 1, 1)) // timedelta(seconds=1)
-    seconds += 3600 * int(hour) + 60 * int(minute) + int(second)
+    hours = int(hour or 0) % 12 + 12 * (half == "pm") if half else int(hour or 0)
+    seconds += 3600 * (hours + (24 * int(days[1]) if days else 0)) + 60 * int(minute) + int(second)
     if sign:
         seconds -= int(f"{sign}1") * (3600 * int(zone_hours) + 60 * int(zone_minutes or 0))
     time = seconds * 10**9 + int((fraction or "").ljust(9, "0")[:9])
-    return time if abs(time) < _LATEST else None
+    return time if abs(time) < LATEST else None
 
 
 def time_of(cell: str, unit: int, grouping: str) -> int | None:
     """Nanoseconds, read as decimal digits: a double would round a date to 200 ns."""
-    if ":" in cell:
+    if ":" in cell or cell.rstrip()[-1:].isalpha() or len(cell) > _LONGEST_CELL:
         return date(cell)
     text = (
         cell
@@ -89,7 +119,7 @@ def time_of(cell: str, unit: int, grouping: str) -> int | None:
         else plain_number(cell, grouping)
     )
     try:
-        if math.fabs(float(text)) * unit < _LATEST:
+        if math.fabs(float(text)) * unit < LATEST:
             return round(Decimal(text) * unit)
     except (ValueError, ArithmeticError):
         pass

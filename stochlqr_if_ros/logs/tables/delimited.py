@@ -1,103 +1,177 @@
-"""A CSV file as people save it: its encoding, its separator, its header and its rows."""
+"""A CSV file as people save it. Plain stretches go to Arrow, and the rest are read line by line."""
 
-import csv
 import io
+import os
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections import Counter, deque
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import ExitStack
+from functools import cached_property, partial
+from importlib.util import find_spec
 from itertools import islice
 from pathlib import Path
+from typing import IO
 
 from ...errors import LogError
 from ...text import encoding_of
-from .cells import date, number
+from .layout import JUDGED_LINES, Row, cells_of, is_value, layout_of_text, names_in, trimmed
+from .long_form import widened
+from .names import simplified
 from .reader import TableReader
-from .table import Row, Table, trimmed, without_unit
+from .table import HEAD_ROWS, MOST_COLUMNS, Block, Column, Table
 
-_SEPARATORS = ",;\t| "
-_HEAD_LINES = 1000
-_JUDGED_LINES = 120
 _LONGEST_LINE = 1 << 20
+_CHUNK = 1 << 21  # Characters.
+_WORTH_ARROW = 1 << 18
+_QUOTED_LINES = 20  # That one cell may span.
+_COMMENT = re.compile(r"\s*#(?![A-Z/0]+[!?]?$)")  # A spreadsheet's #N/A is none.
 
 
 class DelimitedReader(TableReader):
-    def open(self, wanted: Sequence[str]) -> "Delimited":
-        return Delimited(self.log.files[0], wanted)
+    def tables(self, path: Path, wanted: Sequence[str], resources: ExitStack) -> Sequence[Table]:
+        return widened(Delimited(resources.enter_context(path.open("rb")), wanted))
 
 
 class Delimited(Table):
-    """A context manager."""
-
-    def __init__(self, path: Path, wanted: Sequence[str] = ()) -> None:
-        self._path, self._wanted = path, {without_unit(name) for name in wanted}
-
-    def __enter__(self) -> "Delimited":
-        self._file = self._path.open("rb")
-        try:
-            self._read_head()
-        except BaseException:
-            self._file.close()
-            raise
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._file.close()
-
-    def _read_head(self) -> None:
-        encoding = encoding_of(self._file.read(1 << 16))
-        self._file.seek(0)
-        self._text = io.TextIOWrapper(self._file, encoding, errors="replace")
-        lines = list(islice(self._lines(), _JUDGED_LINES))
-        readings = [(self._judge(list(_split(lines, mark))), mark) for mark in _SEPARATORS]
-        (score, self._header_row), self._separator = max(readings, key=lambda item: item[0][0])
-        if not score:
-            raise LogError(
-                "it has no row of column names with numbers below it; give a bag, or a CSV file "
-                "with a header and at least two columns"
-            )
+    def __init__(self, file: IO[bytes], wanted: Sequence[str] = ()) -> None:
+        self._file, self._size = file, file.seek(0, os.SEEK_END)
+        file.seek(0)
+        self._text = io.TextIOWrapper(file, encoding_of(file.read(1 << 16)), errors="replace")
         self._text.seek(0)
-        header = next(islice(_split(self._lines(), self._separator), self._header_row, None))
-        self.columns = [name.strip().lstrip("\ufeff") for name in trimmed(header)]
-        self.head = list(filter(self.fits, islice(self.rows(), _HEAD_LINES)))
+        lines = list(islice(self._lines(), JUDGED_LINES + HEAD_ROWS))
+        layout = layout_of_text(lines, wanted) if lines and _is_text(lines) else None
+        if layout is None or len(layout.columns) > MOST_COLUMNS:
+            raise LogError(
+                "it has no row of column names with numbers below it, and no rows of numbers "
+                "alone; give a log, or a table with at least two columns"
+            )
+        self._layout, self.columns = layout, layout.columns
+        self.is_numbered, self.hint = layout.is_numbered, layout.hint
+        self._order: list[int] | None = None  # Where the columns lie since the last header.
+        self._width = len(self.columns)
+        self._head = self._rows(lines[layout.skipped :][:HEAD_ROWS])[0]
 
     def _lines(self) -> Iterator[str]:
-        while line := self._text.readline(_LONGEST_LINE):
+        room = 32 * _LONGEST_LINE
+        while room > 0 and (line := self._text.readline(_LONGEST_LINE)):
+            room -= len(line)
             if line := line.replace("\0", "").strip("\n\x1a"):
-                yield line + "\n"
+                yield line
 
-    def _judge(self, rows: list[Row]) -> tuple[int, int]:
-        """How many numbers lie under the likeliest header, and which row that is."""
-        numeric = [sum(number(c) is not None or date(c) is not None for c in row) for row in rows]
-        filled = [sum(bool(cell.strip()) for cell in row) for row in rows]
-        widths = [len(trimmed(row)) for row in rows]
-        best = (0, 0, 0, 0)
-        for k, row in enumerate(rows):
-            if filled[k] < 2 or 2 * numeric[k] >= filled[k]:
-                continue
-            below = [j for j in range(k + 1, len(rows)) if widths[j] <= widths[k] <= len(rows[j])]
-            if score := sum(numeric[j] for j in below):
-                names = {without_unit(cell) for cell in row} - {""}
-                best = max(best, (len(names & self._wanted), len(names), score, -k))
-        return best[2] + 10**6 * best[0], -best[3]
+    def head(self, place: int) -> Column:
+        return Column([row[place] for row in self._head])
 
-    @property
-    def progress(self) -> float:
-        return self._file.tell() / max(self._path.stat().st_size, 1)
-
-    def rows(self) -> Iterator[Row]:
-        """The rows below the header, from the top, less blank ones and comments."""
+    def blocks(self, places: Collection[int], times: Collection[int] = ()) -> Iterator[Block]:
         self._text.seek(0)
-        for row in islice(_split(self._lines(), self._separator), self._header_row + 1, None):
-            if any(map(str.strip, row)) and not re.match(r"#(?![A-Z/0]+[!?]?$)", row[0]):
-                yield row
+        self._order, self._width = None, len(self.columns)
+        deque(islice(self._lines(), self._layout.skipped), 0)
+        while text := self._chunk():
+            self.progress = self._file.tell() / self._size
+            yield self._quickly(text, places, times) or self._carefully(text, places)
+
+    def _chunk(self) -> str:
+        text = self._text.read(_CHUNK) + self._text.readline(_LONGEST_LINE)
+        for _ in range(_QUOTED_LINES * ('"' in text and text.count('"') % 2)):
+            text += (line := self._text.readline(_LONGEST_LINE))
+            if line.count('"') % 2:
+                break
+        return text
+
+    def _quickly(self, text: str, places: Collection[int], times: Collection[int]) -> Block | None:
+        is_plain = self._order is None and self._layout.separator != " "
+        if not is_plain or self._size < _WORTH_ARROW or "#" in text or "\0" in text:
+            return None
+        if any(self._groupings[k] == "." for k in places) or not find_spec("pyarrow"):
+            return None
+        from .arrow import parsed_text
+
+        words = [k for k in places if self._groupings[k] == "text"]
+        if len(words) == len(places):  # Then nothing would show a second header.
+            return None
+        return parsed_text(text, self._layout.separator, self._width, places, times, words)
+
+    @cached_property
+    def _groupings(self) -> list[str]:
+        """For each column, its grouping mark, or "text" if it holds words."""
+        heads = map(self.head, range(len(self.columns)))
+        return [
+            "text"
+            if any(cell.strip() and not _is_float(cell) for cell in head.data[1:50])
+            else head.grouping()
+            for head in heads
+        ]
+
+    def _carefully(self, text: str, places: Collection[int]) -> Block:
+        rows, lost, dropped = self._rows(text.replace("\0", "").replace("\x1a", "").split("\n"))
+        return Block(
+            len(rows), {k: Column([row[k] for row in rows]) for k in places}, lost, dropped
+        )
+
+    def _rows(self, lines: list[str]) -> tuple[list[Row], list[int], Counter[str]]:
+        """The rows, those that follow a lost one, and what was left out."""
+        rows: list[Row] = []
+        lost, dropped, at = [], Counter[str](), 0
+        separator, names = self._layout.separator, self._names
+        while at < len(lines):
+            line = lines[at]
+            used = self._quoted_span(lines, at) if '"' in line and line.count('"') % 2 else 1
+            row = cells_of(line if used == 1 else " ".join(lines[at : at + used]), separator)
+            at += used
+            if not "".join(row).strip():
+                continue
+            if "#" in row[0] and _COMMENT.match(row[0]) and not self._follows_header(row):
+                dropped["comment row"] += 1
+            elif not names.isdisjoint(row) and self._follows_header(row):
+                dropped["repeated header"] += 1
+            elif not self._fits(row):
+                dropped["unreadable row"] += 1
+                lost.append(len(rows))
+            else:
+                rows.append(row if self._order is None else [[*row, ""][k] for k in self._order])
+        return rows, lost, dropped
+
+    def _fits(self, row: Row) -> bool:
+        return len(row) == self._width or len(trimmed(row)) <= self._width <= len(row)
+
+    def _quoted_span(self, lines: list[str], at: int) -> int:
+        """How many lines a row with an open quote takes. It never swallows a row that is whole."""
+        cells = partial(cells_of, separator=self._layout.separator)
+        for used, line in enumerate(lines[at + 1 : at + _QUOTED_LINES], 2):
+            if line.count('"') % 2:
+                is_whole = self._fits(cells(line)) and self._fits(cells(lines[at]))
+                joined = cells(" ".join(lines[at : at + used]))
+                return used if self._fits(joined) and not is_whole else 1
+            if self._fits(cells(line)):
+                break
+        return 1
+
+    @cached_property
+    def _names(self) -> set[str]:
+        spelled = (
+            form(name) for name in self.columns if name for form in (str, str.lower, str.upper)
+        )
+        return {text for name in spelled for text in (name, f" {name}", f"\ufeff{name}")}
+
+    def _follows_header(self, row: Row) -> bool:
+        """Logs that were joined each bring a header, whose columns may lie in another order."""
+        found = [simplified(name) for name in names_in(row, self._layout.separator)]
+        ours = [simplified(name) for name in self.columns]
+        if len(set(found) & set(ours) - {""}) < 2 or any(map(is_value, row)):
+            return False
+        places = {name: k for k, name in enumerate(found)}
+        self._order = None if found == ours else [places.get(name, -1) for name in ours]
+        self._width = len(found)
+        return True
 
 
-def _split(lines: Iterable[str], separator: str) -> Iterator[Row]:
-    if separator == " ":
-        lines = (line.strip().lstrip("# ").replace("\t", " ") for line in lines)
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+def _is_float(cell: str) -> bool:
     try:
-        yield from reader
-    except csv.Error as error:
-        raise LogError(
-            f"it is not a table near row {reader.line_num} ({error}); close any open quote"
-        ) from None
+        float(cell)
+    except ValueError:
+        return False
+    return True
+
+
+def _is_text(lines: Sequence[str]) -> bool:
+    start = "".join(lines[:JUDGED_LINES])[:4096]
+    return sum(c == "\ufffd" or (c < " " and c != "\t") for c in start) < 0.05 * len(start)

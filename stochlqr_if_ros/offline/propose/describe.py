@@ -39,7 +39,12 @@ def describe(log: Log, settings: Settings) -> str:
 def _series_lines(series: Series, is_table: bool) -> Iterator[str]:
     interval = usual_interval(series.received)
     rate = f", {1 / interval:.4g} Hz" if interval else ""
-    title = f"time: {series.name or 'none'}" if is_table else f"{series.name}  {series.type}"
+    title = (
+        f"{series.name}{'  ' * bool(series.name)}time: "
+        f"{series.time or 'built in' if len(series.received) else 'none'}"
+        if is_table
+        else f"{series.name}  {series.type}"
+    )
     yield printable(f"  {title}  {series.count} {'rows' if is_table else 'messages'}{rate}")
     if series.note:
         yield printable(f"    {series.note}")
@@ -54,10 +59,16 @@ def _series_lines(series: Series, is_table: bool) -> Iterator[str]:
         finite = values[np.isfinite(values)]
         holes = f"{len(values) - len(finite)} not numbers" * (len(finite) < len(values))
         rows.append(["  ", name, f"{finite.min():.6g}", "to", f"{finite.max():.6g}", holes])
+    rows += (
+        ["  ", name, "", "", "", f"text: {listed(words, 4)}"]
+        for name, words in series.labels.items()
+    )
     if rows:
         yield columns(rows, (1, 5))
     if still := [
-        name.removeprefix(f"{series.name}.") for name in series.signals if name not in varying
+        name.removeprefix(f"{series.name}.")
+        for name in series.signals
+        if name not in [*varying, *series.labels]
     ]:
         yield printable(f"    not varying: {listed(still, 4)}")
 

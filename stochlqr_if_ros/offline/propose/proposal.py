@@ -17,7 +17,7 @@ from ...logs.formats import Kind
 from ...logs.log import Log
 from ...logs.reader import Reading, Reduction
 from ...logs.reading import reduce_log, survey_log
-from ...logs.survey import Series
+from ...logs.survey import TABLE, Series
 from ...settings import Settings
 from ...timeline.angles import TURNS
 from ...timeline.trajectory import Trajectory
@@ -80,7 +80,7 @@ def _choose_signals(proposal: Proposal, series: Sequence[Series]) -> None:
     if robot := recognise(series, varying):
         proposal.suggest("state.signals", robot.states, robot.basis)
         proposal.suggest("input.signals", robot.inputs, "")
-        if series[0].type == "CSV" and not {"state.signals", "input.signals"} <= set(
+        if series[0].type == TABLE and not {"state.signals", "input.signals"} <= set(
             proposal.given
         ):
             proposal.warnings.append(findings.GUESSED_SIGNALS())
@@ -95,7 +95,7 @@ def _choose_signals(proposal: Proposal, series: Sequence[Series]) -> None:
 
 def _choose_gap(proposal: Proposal, series: Sequence[Series]) -> None:
     topic = proposal.settings.state_signals[0].partition(".")[0].lstrip("/")
-    leads = [s for s in series if s.type == "CSV" or s.name.endswith(f"/{topic}")]
+    leads = [s for s in series if s.type == TABLE or s.name.endswith(f"/{topic}")]
     intervals = [usual_interval(s.received) for s in leads if len(s.received) > 1]
     gap = max(0.5, 5 * float(np.median(intervals or [0])))
     proposal.suggest("split.gap", _rounded(gap, 2), "Five samples, and at least half a second.")

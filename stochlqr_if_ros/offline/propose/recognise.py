@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ...logs.survey import Series
+from ...logs.survey import TABLE, Series
 
 _AXES = [f"{kind}.{axis}" for kind in ("linear", "angular") for axis in "xyz"]
 _COMMAND = re.compile(r"cmd|command|target|desired|setpoint|goal", re.IGNORECASE)
@@ -31,7 +31,7 @@ class Robot:
 
 def recognise(series: Sequence[Series], varying: Sequence[str]) -> Robot | None:
     """`varying` lists the signals that vary in any of the logs; no others are used."""
-    if series and series[0].type == "CSV":
+    if series and series[0].type == TABLE:
         return _table(varying)
     live = sorted((s for s in series if s.count), key=lambda s: (-s.count, s.name))
     return _mobile_base(live, varying) or _arm(live, varying)

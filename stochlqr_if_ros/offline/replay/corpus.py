@@ -12,6 +12,7 @@ from ...findings import Finding
 from ...logs.formats import Kind
 from ...logs.log import Log
 from ...logs.reader import Reduction
+from ...logs.tables.joining import separated
 from ...settings import Settings
 from ...store import Store
 from ...store.records import LogRecord
@@ -20,7 +21,15 @@ from ...timeline.trajectory import Trajectory
 from .shelf import Shelf, StoreShelf
 from .workers import reduce_logs
 
-_ROUTINE = ("no input yet", "gate closed", "condition not met", "duplicate trajectory")
+_ROUTINE = (
+    "no input yet",
+    "gate closed",
+    "condition not met",
+    "duplicate trajectory",
+    "comment row",
+    "repeated header",
+    "idle",
+)
 _MUCH = 0.25  # Of the steps that were kept.
 
 
@@ -43,6 +52,7 @@ def gather(
     shows_progress: bool = False,
 ) -> Corpus:
     """With `store` set, new logs go into it one by one, and the corpus is all that it holds."""
+    logs = separated(logs, settings)
     with ExitStack() as resources:
         if settings.store:
             shelf: Shelf = StoreShelf(
@@ -61,6 +71,7 @@ class _Joiner:
     def __init__(self, shelf: Shelf, logs: Sequence[Log]) -> None:
         self._shelf = shelf
         self.corpus = Corpus(shelf.settings, logs={log.name: log for log in logs})
+        self.corpus.warnings += [note for log in logs for note in log.notes]
         self._joints: dict[str, tuple[str, str]] = {}
         self._notes: dict[Finding, list[str]] = {}  # The logs that each note is about.
         self._copies: list[str] = []

@@ -75,7 +75,7 @@ class StoreShelf(Shelf):
     def add(self, log: Log, record: LogRecord, fresh: Sequence[Trajectory]) -> list[Finding]:
         self._store.adopt(self.settings, self._as_written)
         warnings = list(self._supersede(fresh))
-        self._store.add(fresh, (log.fingerprint(), record))
+        self._store.add(fresh, (log.fingerprint(), record) if log.files else None)
         if log.kind is Kind.STORE:
             self._carry_removed(log.files[0])
         self._newest.update((t.source, t) for t in fresh)

@@ -93,7 +93,7 @@ def test_rows_that_each_hold_one_topic(cli, tmp_path):
     [
         (b"", "no row of column names"),
         (bytes(range(256)) * 9, "no row of column names"),
-        (b"1,2,3\n4,5,6\n", "no row of column names"),
+        (b"1,2,3\n4,5,6\n7,8,9\n", "no column pos x; nearest: col1"),
         (b"PK\x03\x04", "save it as CSV"),
         (with_header("t,pos z,y,u").encode(), "no column pos x; nearest: pos z"),
         (with_header("t,pos x,y,y").encode(), "all called y"),
