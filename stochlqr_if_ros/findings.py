@@ -119,6 +119,9 @@ PASSED_OVER = _fault(
 SPARSE_COLUMN = _fault(
     "sparse-column", "{columns}: often empty, so an empty cell is taken as no new sample",
     "write nan where a value is invalid")
+UNREAD_TOPIC = _fault(
+    "unread-topic", "{cause}",
+    "a topic's definition is missing or does not fit its bytes: set msg_paths", False)
 GUESSED_SIGNALS = _fault(
     "guessed-signals", "the signals are guessed from the columns' names", "check them")
 
@@ -192,7 +195,8 @@ CONSTANT_INPUT = _fault(
     "constant-input", "the input {signals} never varies, so its effect is unknown",
     "excite it, or take it out of input.signals")
 CONSTANT_STATE = _fault(
-    "constant-state", "the state {signals} never varies", "take it out of state.signals")
+    "constant-state", "the state {signals} never varies",
+    "check its sensor, or take it out of state.signals")
 NO_EXCITATION = _fault(
     "no-excitation", "the input {signals} is a fixed function of {others} (closed-loop data with "
     "no excitation), so their effects cannot be told apart", "add dither to it")
@@ -203,6 +207,19 @@ LARGE_RIDGE = _fault(
 FAR_FROM_OFFSETS = _fault(
     "far-from-offsets", "the operating point is far from the offsets in {signals}",
     "set state.offset and input.offset to {it}")
+DEAD_SENSOR = _fault(
+    "dead-sensor", "{signal} never changes in {logs}, although the robot is driven there",
+    "leave those logs out, or set quarantine: true")
+MOSTLY_IDLE = _fault(
+    "mostly-idle", "the robot stands idle for much of the time, which bends the model",
+    "set split.idle: true")
+COMMANDS_TIME_OUT = _fault(
+    "commands-time-out",
+    "the robot stops by itself about {time:g} s after the last command, which is taken to "
+    "hold on", "set input.max_age: {time:g}")
+SATURATION = _fault(
+    "saturation", "commands have no further effect past a limit: {places}",
+    "set input.min and input.max")
 WRAPPING_ANGLE = _fault(
     "wrapping-angle", "{signal} leaps by a whole turn, so it wraps", "list it in unwrap.{unit}")
 LEAPS = _fault(
@@ -242,6 +259,10 @@ NEWEST_FLAGGED = _fault(
 MANY_FLAGGED = _fault(
     "many-flagged", "{share:.0%} of the trajectories are flagged, which may be a second way of "
     "moving, such as turning, and no fault", "look at them, or raise split.duration")
+RARE_TRAJECTORIES = _fault(
+    "rare-trajectories",
+    "trajectories {ids} go where the others carry no information, so they are kept, and are "
+    "among the most valuable", "record more like them")
 QUARANTINE_FULL = _fault(
     "quarantine-full", "{count} trajectories are flagged but quarantine_share lets only the worst "
     "{room} be left out", "look for a common cause, or raise it")

@@ -20,8 +20,9 @@ from ..errors import DataError, Error, NotStabilizableError, listed
 from ..findings import Finding, ruled_out_by
 from ..settings import Settings
 from ..timeline.trajectory import Trajectory
+from .actuators import actuator_doubts
 from .excitation import excitation_doubts
-from .modelling import Modelling, Running, modelling_of
+from .modelling import Modelling, Running, modelling_of, tapes_among
 from .quarantine import Screening, screen
 from .ranks import spearman
 from .trust import data_doubts, mean_period, poor_prediction
@@ -115,17 +116,21 @@ def assess(
     with np.errstate(all="ignore"):
         modelling = modelling_of(settings, trajectories, moments, running or Running())
         holdouts, modelled = modelling.holdouts, modelling.modelled
-        screening = screen(settings, _rows(moments, modelled), holdouts, ids[modelled].tolist())
+        screening = screen(
+            settings, _rows(moments, modelled), holdouts, list(compress(trajectories, modelled))
+        )
         assessment = Assessment(
             settings, trajectories, moments, modelling, ids, screening.among(modelled), scores
         )
         used, kept = _rows(moments, assessment.in_use), ~screening.quarantined
+        sound = tapes_among(trajectories, assessment.in_use & ~assessment.flagged)
         assessment.warnings += [
             *excitation_doubts(settings, used.sum(axis=0), holdouts.problem.history),
             *modelling.warnings,
             *screening.warnings,
             *data_doubts(settings, list(compress(trajectories, assessment.in_use)), used),
             *poor_prediction(settings, holdouts, kept),
+            *actuator_doubts(settings, list(sound.values())),
         ]
         wanted = exact if isinstance(exact, bool) else exact(holdouts.problem, len(used))
         started = time.perf_counter()

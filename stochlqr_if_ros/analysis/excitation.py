@@ -49,6 +49,18 @@ class Spread:
         return float(1 - link @ weights)
 
 
+def resting(settings: Settings, moments: Floats) -> Bools:
+    """Which trajectories have one command throughout, and states that only tremble if they move."""
+    layout = settings.problem.layout
+    steps = layout.steps(moments)[:, None]
+    squares, mean = layout.squares(moments) / steps, layout.sums(moments) / steps
+    variance = squares[:, : layout.one] - mean[:, : layout.one] ** 2
+    constant = variance <= _ROUNDING * 1e3 * squares[:, : layout.one]
+    states, nx = variance[:, : layout.nx], layout.nx
+    trembles = (squares[:, layout.change] >= states) | (states <= 1e-4 * states.max(axis=0))
+    return np.asarray(constant[:, nx:].all(axis=1) & (constant[:, :nx] | trembles).all(axis=1))
+
+
 def excitation_doubts(settings: Settings, total: Floats, history: int = 0) -> list[Finding]:
     """`total` has no history itself."""
     spread = Spread(settings, total)
@@ -75,7 +87,7 @@ def _dependence(settings: Settings, spread: Spread) -> Iterator[Finding]:
     if len(still := names[~spread.varies & ~is_state]):
         yield findings.CONSTANT_INPUT(signals=listed(still)).decisive()
     if len(still := names[~spread.moves & is_state]):
-        yield findings.CONSTANT_STATE(signals=listed(still))
+        yield findings.CONSTANT_STATE(signals=listed(still)).decisive()
     inputs = np.flatnonzero(spread.varies & ~is_state).tolist()
     for by, what in (
         (is_state, "the state"),

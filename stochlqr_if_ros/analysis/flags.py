@@ -8,7 +8,7 @@ either sign cancel in it.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -51,13 +51,27 @@ class Flags:
     deviation: Floats  # The largest robust z-score; NaN when there are too few to compare.
     reasons: dict[int, str]  # By row.
 
+    moments: dict[int, float] = field(default_factory=dict)  # Of brief faults, in seconds.
+    rare: list[int] = field(default_factory=list)  # Rows that are out of line, but no faults.
+
+    def placed(self, rows: Sequence[int], whole: "Flags") -> None:
+        """Copy these into the `rows` of flags for a longer list."""
+        whole.flagged[rows], whole.deviation[rows] = self.flagged, self.deviation
+        whole.reasons.update((rows[k], reason) for k, reason in self.reasons.items())
+        whole.moments.update((rows[k], moment) for k, moment in self.moments.items())
+        whole.rare.extend(rows[k] for k in self.rare)
+
+
+def no_flags(count: int) -> Flags:
+    return Flags(np.zeros(count, dtype=bool), np.full(count, np.nan), {})
+
 
 def find_flags(holdouts: Holdouts, threshold: float, names: Sequence[str]) -> Flags:
     """Flag rows of moments. `names` are those of the states and then the inputs."""
     problem, moments = holdouts.problem, holdouts.moments
     count = len(moments)
     if count < MIN_TRAJECTORIES:
-        return Flags(np.zeros(count, dtype=bool), np.full(count, np.nan), {})
+        return no_flags(count)
     with np.errstate(all="ignore"):
         scan = _search(holdouts, threshold)
         deviation = scan.deviation
@@ -76,12 +90,14 @@ def _search(holdouts: Holdouts, threshold: float) -> _Scan:
     count = len(moments)
     kept = _fittable(problem, moments)
     # Bad trajectories hide each other, so they go one at a time, worst first. In a large set
-    # a fiftieth goes at once, which keeps the number of passes bounded.
+    # a fiftieth goes at once, and with a history more, since each pass then takes long.
     while True:
         held = holdouts(kept)
         deviation = _scan(problem, moments, held, kept, threshold, _core_spread).deviation
         suspects = np.flatnonzero(kept & (deviation > _SUSPECT * threshold))
-        room = min(int(kept.sum()) - count // 2 - 1, max(1, count // 50))
+        room = min(
+            int(kept.sum()) - count // 2 - 1, max(1, count // (8 if problem.history else 50))
+        )
         only_mild = count >= _LARGE_SET and deviation[kept].max() <= threshold
         if not len(suspects) or room <= 0 or only_mild:
             break

@@ -16,7 +16,7 @@ from ..findings import Finding
 from ..settings import Settings
 from ..timeline.tape import Tape
 from ..timeline.trajectory import Trajectory
-from .flags import find_flags
+from .suspects import suspects_among
 from .trust import mean_period
 
 LIVE_BUDGET, DESK_BUDGET = 256 << 20, 2 << 30  # Bytes of lagged moments.
@@ -105,7 +105,9 @@ def _measured(
     is_settled = running.measured_for == settings and news < _NEWS * sum(steps.values())
     if running.history is None or not is_settled:
         # A corrupt trajectory would decide the choice.
-        sound = ~find_flags(plain, settings.flag_threshold, settings.names).flagged
+        sound = ~suspects_among(
+            settings, plain.moments, plain, [t.tape for t in trajectories]
+        ).flagged
         problem = settings.problem.but(delay=delay)
         tapes = tapes_among(trajectories, sound)
         running.history = measured_history(tapes, problem, running.history)

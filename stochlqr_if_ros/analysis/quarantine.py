@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -9,11 +10,15 @@ import numpy as np
 from .. import findings
 from ..core.arrays import Bools, Floats, leading
 from ..core.holdout import Holdouts
+from ..errors import listed
 from ..findings import Finding
 from ..settings import Settings
+from ..timeline.tape import Tape
+from ..timeline.trajectory import Trajectory
 from .change import find_changes
-from .excitation import excitation_doubts
-from .flags import Flags, find_flags
+from .excitation import excitation_doubts, resting
+from .flags import Flags, no_flags
+from .suspects import suspects_among
 
 _SUSPICIOUS_RUN = 3  # Of newest trajectories, all flagged.
 _LASTING_RUN = 10
@@ -32,25 +37,26 @@ class Screening:
         if chosen.all():
             return self
         rows = np.flatnonzero(chosen).tolist()
-        flagged, quarantined = np.zeros((2, len(chosen)), dtype=bool)
-        deviation = np.full(len(chosen), np.nan)
-        flagged[rows], quarantined[rows] = self.flags.flagged, self.quarantined
-        deviation[rows] = self.flags.deviation
-        reasons = {rows[k]: reason for k, reason in self.flags.reasons.items()}
-        changes = [rows[k] for k in self.changes]
-        return Screening(Flags(flagged, deviation, reasons), quarantined, changes, self.warnings)
+        flags, quarantined = no_flags(len(chosen)), np.zeros(len(chosen), dtype=bool)
+        self.flags.placed(rows, flags)
+        quarantined[rows] = self.quarantined
+        return Screening(flags, quarantined, [rows[k] for k in self.changes], self.warnings)
 
 
 def screen(
-    settings: Settings, moments: Floats, holdouts: Holdouts, ids: Sequence[int]
+    settings: Settings, moments: Floats, holdouts: Holdouts, trajectories: Sequence[Trajectory]
 ) -> Screening:
     """`moments` have no history; `holdouts` are of the model in use."""
-    changes = find_changes(settings.problem, moments)
-    flags = _flags_by_regime(settings, holdouts, changes)
+    ids, tapes = [t.id for t in trajectories], [t.tape for t in trajectories]
+    moving = np.flatnonzero(~resting(settings, moments))
+    some = moments if len(moving) == len(moments) else moments[moving]
+    changes = moving[find_changes(settings.problem, some)].tolist()
+    by_regime = partial(_flags_by_regime, settings, moments, holdouts, tapes)
+    flags = by_regime(changes)
     run = leading(flags.flagged[::-1])
     if run >= _LASTING_RUN:  # As when only the noise has changed.
         changes = sorted({*changes, len(moments) - run})
-        flags, run = _flags_by_regime(settings, holdouts, changes), 0
+        flags, run = by_regime(changes), 0
     screening = Screening(flags, np.zeros(len(moments), dtype=bool), changes)
     for row in changes:
         screening.warnings.append(findings.PLANT_CHANGED(id=ids[row], count=len(ids) - row))
@@ -58,24 +64,27 @@ def screen(
         screening.warnings.append(findings.NEWEST_FLAGGED(count=run))
     if flags.flagged.mean() > _TOO_MANY:
         screening.warnings.append(findings.MANY_FLAGGED(share=flags.flagged.mean()))
+    if flags.rare:
+        screening.warnings.append(
+            findings.RARE_TRAJECTORIES(ids=listed(ids[k] for k in flags.rare))
+        )
     if settings.quarantine and flags.flagged.any():
         _quarantine(settings, moments, screening)
     return screening
 
 
-def _flags_by_regime(settings: Settings, holdouts: Holdouts, changes: list[int]) -> Flags:
-    bounds = list(pairwise([0, *changes, len(holdouts.moments)]))
-    parts = [
-        find_flags(holdouts.part(first, last), settings.flag_threshold, settings.names)
-        for first, last in bounds
-    ]
-    reasons = {
-        first + row: reason
-        for (first, _), part in zip(bounds, parts, strict=True)
-        for row, reason in part.reasons.items()
-    }
-    flagged = np.concatenate([part.flagged for part in parts])
-    return Flags(flagged, np.concatenate([part.deviation for part in parts]), reasons)
+def _flags_by_regime(
+    settings: Settings,
+    moments: Floats,
+    holdouts: Holdouts,
+    tapes: Sequence[Tape | None],
+    changes: list[int],
+) -> Flags:
+    flags = no_flags(len(moments))
+    for first, last in pairwise([0, *changes, len(moments)]):
+        own = moments[first:last], holdouts.part(first, last), tapes[first:last]
+        suspects_among(settings, *own).placed(range(first, last), flags)
+    return flags
 
 
 def _quarantine(settings: Settings, moments: Floats, screening: Screening) -> None:

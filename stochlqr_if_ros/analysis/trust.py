@@ -6,16 +6,21 @@ import numpy as np
 
 from .. import findings
 from ..core.arrays import Bools, Floats
+from ..core.fit import fit_many
 from ..core.holdout import Holdouts
 from ..errors import listed
 from ..findings import Finding
 from ..settings import Settings
 from ..timeline.angles import TURNS
 from ..timeline.trajectory import Trajectory
+from .excitation import resting
+from .wraps import unwrap_key, wrap_range
 
 _UNEVEN = 0.1
 _NO_BETTER = 0.98  # Of the error that "nothing changes" makes.
 _WORSE = 1.5
+_MOST_READ, _MOST_STEPS = 10, 100_000
+_DEAD_STEPS = 100
 _LEAP = 50.0  # Times the usual change in a step.
 
 
@@ -31,6 +36,7 @@ def data_doubts(
         return [
             *_uneven_sampling(settings, trajectories),
             *_leaps(settings, trajectories, moments),
+            *_dead_sensors(settings, trajectories, moments),
         ]
 
 
@@ -58,19 +64,54 @@ def _leaps(
     for k, name in enumerate(settings.states):
         scale, worst = abs(settings.scale[k]), int(largest[:, k].argmax())
         overall = np.sqrt(motion[:, k].sum() / steps)
-        for unit, turn in TURNS.items():
-            turns = largest[:, k] * scale / turn
-            apart = not ((turns > 0.5) & (turns < 0.8)).any() and largest[worst, k] > 3 * overall
-            if 0.8 <= turns[worst] <= 1.02 and apart:
-                yield findings.WRAPPING_ANGLE(signal=name, unit=unit)
-                break
-        else:
-            if largest[worst, k] > _LEAP * usual[k] > 0:
-                size = f"{largest[worst, k] * scale:.4g} in trajectory {trajectories[worst].id}"
-                leaps.append((largest[worst, k] / usual[k], f"{name} by {size}"))
+        if largest[worst, k] > 3 * overall and (turn := _wrap(settings, trajectories, largest, k)):
+            setting = unwrap_key(turn).removeprefix("unwrap.")
+            more = f", with unwrap.range {turn:.9g}" * (setting == "other")
+            yield findings.WRAPPING_ANGLE(signal=name, unit=setting + more)
+        elif largest[worst, k] > _LEAP * usual[k] > 0:
+            size = f"{largest[worst, k] * scale:.4g} in trajectory {trajectories[worst].id}"
+            leaps.append((largest[worst, k] / usual[k], f"{name} by {size}"))
     if leaps:
         places = listed((text for _, text in sorted(leaps, reverse=True)), 3)
         yield findings.LEAPS(factor=_LEAP, places=places)
+
+
+def _wrap(settings: Settings, trajectories: Sequence[Trajectory], largest: Floats, k: int) -> float:
+    rows = np.argsort(-largest[:, k])[:_MOST_READ].tolist()
+    leap = largest[rows[0], k]
+    if not (tapes := [tape for row in rows if (tape := trajectories[row].tape)]):
+        size = leap * abs(settings.scale[k])  # With no samples, only its size can tell.
+        return next((turn for turn in TURNS.values() if 0.8 <= size / turn <= 1.02), 0.0)
+    if leap < 0.7 * np.ptp(tapes[0].read(0, _MOST_STEPS).states[:, k]):
+        return 0.0
+    return wrap_range(
+        [tape.read(0, _MOST_STEPS).states[:, k] * settings.scale[k] for tape in tapes]
+    )
+
+
+def _dead_sensors(
+    settings: Settings, trajectories: Sequence[Trajectory], moments: Floats
+) -> Iterator[Finding]:
+    """A state that stays put through a whole log, although the other logs say that it should
+    move."""
+    layout = settings.problem.layout
+    motion = layout.squares(moments)[:, layout.change]
+    if motion.all():
+        return
+    sources, owner = np.unique([t.source for t in trajectories], return_inverse=True)
+    for k in np.flatnonzero(~motion.all(axis=0) & motion.any(axis=0)).tolist():
+        alive = np.bincount(owner, motion[:, k]) > 0
+        total = moments[alive[owner]].sum(axis=0)
+        errors = fit_many(settings.problem, total).residual_map[k]
+        expected = np.bincount(owner, moments @ layout.functional(np.outer(errors, errors)))
+        steps = np.bincount(owner, layout.steps(moments))
+        usual = motion[:, k].sum() / layout.steps(total)
+        driven = np.bincount(owner, ~resting(settings, moments)) > 0
+        if (
+            dead := ~alive & driven & (steps >= _DEAD_STEPS) & (expected > 0.1 * usual * steps)
+        ).any():
+            logs = listed(sources[dead], 3)
+            yield findings.DEAD_SENSOR(signal=settings.states[k], logs=logs).decisive()
 
 
 def poor_prediction(settings: Settings, holdouts: Holdouts, kept: Bools) -> Iterator[Finding]:

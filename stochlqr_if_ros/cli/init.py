@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from ..errors import Error
+from ..errors import Error, listed, printable
 from . import common
 
 
@@ -37,10 +37,12 @@ def run(options: Namespace) -> int:
     given = load_values(None, options.set)
     for key, words in (("state.signals", options.state), ("input.signals", options.input)):
         if words:
-            given[key] = [signal for word in words for signal in word.split(",")]
-    proposal = propose(logs, given)
+            given[key] = words
+    proposal = propose(logs, given, shows_progress=True)
     write_output(options.output, config_text(proposal.settings, proposal.reasons))
     common.tell("warning", (found.text for found in proposal.warnings))
+    if options.output != "-" and proposal.left_out:
+        print(printable(f"Left out, though they vary: {listed(proposal.left_out, 20)}"))
     if options.output != "-":
         print(common.next_step("replay", *options.logs, "--config", options.output))
     return common.status_after(proposal.failures)

@@ -86,7 +86,7 @@ class Examiner:
         self.resamples = [
             free_model(witness.problem, self._resampled, row) for row in self._timed(range(count))
         ]
-        self.doubts = [*nonlinearity(witness, names), *self._unexcited(names)]
+        self.doubts = [*nonlinearity(witness, self.resamples, names), *self._unexcited(names)]
 
     def _timed(self, items: Iterable[Item]) -> Iterator[Item]:
         for item in items:
@@ -149,7 +149,7 @@ class Examiner:
             remedy = self._remedy(origin, discount) if cost == np.inf else ""
             otherwise = _MORE_DATA if share else "it does not hold the robot that they show"
             faults.append(f"{outcome}; {remedy or otherwise}")
-        elif origin and (ratio := cost / self._best_cost(discount)) > _COSTLY:
+        elif origin and (ratio := cost / (self._best_cost(discount) or np.nan)) > _COSTLY:
             faults.append(
                 f"it costs {ratio:.3g} times as much as the best controller on a model with a "
                 f"history of {history}; {self._remedy(origin, discount) or _MORE_DATA}"

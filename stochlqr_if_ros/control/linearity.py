@@ -1,7 +1,98 @@
+"""Signs that no one linear model fits, which no history cures."""
+
 from collections.abc import Iterator, Sequence
+from itertools import chain, islice
 
-from .witness import Witness
+import numpy as np
+
+from ..core.arrays import Floats, Ints
+from ..core.lifting import step_responses
+from ..core.moments import Layout, layout_of
+from .loop import Model
+from .witness import Witness, free_fit, free_model
+
+_HORIZONS = (4, 8, 16, 32)  # Steps.
+_SETTLED = 0.1  # Of a response's size.
+_UNKNOWN = 1.0
+_CHANCE = 3.0  # Deviations.
+_REGION_HISTORY = 4
+_REGION_STEPS = 256  # Per group.
+_MOST_STATES = 16
+_REGIONS = 3
+_MATERIAL = 0.15  # Of the motion that the memoryless model explains.
+_BEYOND_CHANCE = 8  # Times what a useless regressor gains.
+_NO_FIT = "one linear model does not fit"
+_REMEDY = "keep to a narrower region with split.when, and add dither"
 
 
-def nonlinearity(witness: Witness, names: Sequence[str]) -> Iterator[str]:
-    yield from ()
+def nonlinearity(witness: Witness, resamples: Sequence[Model], names: Sequence[str]) -> list[str]:
+    return list(islice(chain(_regions(witness, names), _unsettled(witness, resamples)), 1))
+
+
+def _responses(model: Model, delay: int) -> Floats:
+    """A row for each horizon."""
+    steps = [delay + horizon for horizon in _HORIZONS]
+    return step_responses(model.taps, len(model.R), steps[-1])[steps].reshape(len(steps), -1)
+
+
+def _unsettled(witness: Witness, resamples: Sequence[Model]) -> Iterator[str]:
+    """A linear robot's response to a command comes to rest as the history grows."""
+    problem, total, delay = witness.problem, witness.evidence.total(), int(witness.problem.delay)
+    short, half = (
+        _responses(free_model(problem, total.narrowed(history, 0)), delay)
+        for history in (min(2, witness.history), witness.history // 2)
+    )
+    whole = _responses(witness.model, delay)
+    size, moved, overall = np.linalg.norm([whole, half - whole, short - whole], axis=2)
+    spread = np.linalg.norm(np.std([_responses(m, delay) for m in resamples[:12]], axis=0), axis=1)
+    if (np.maximum(moved, spread) < _SETTLED * size).any():
+        return
+    if witness.predictive >= 8 and (overall > np.maximum(size, _CHANCE * spread)).any():
+        yield (
+            f"{_NO_FIT}: the response to a command never settles as the history grows; {_REMEDY}"
+        )
+    elif (spread > _UNKNOWN * size).all():
+        yield "there is too little excitation to tell what a command does; add dither to it"
+
+
+def _regions(witness: Witness, names: Sequence[str]) -> Iterator[str]:
+    nx, nu = witness.tapes.nx, witness.tapes.nu
+    layout = layout_of(nx, nu, min(witness.predictive, _REGION_HISTORY))
+    groups = [
+        np.vstack([layout.vectors(*witness.samples(piece, layout.history)) for piece in group])
+        for group in witness.tapes.groups(_REGION_STEPS)
+    ]
+    if (
+        len(
+            groups := [
+                rows[:: len(rows) // (2 * _REGION_STEPS) + 1] for rows in groups if len(rows)
+            ]
+        )
+        < 6
+    ):
+        return
+    v, owner = np.vstack(groups), np.repeat(np.arange(len(groups)), list(map(len, groups)))
+    plain, total = layout_of(nx, nu, 0), layout.pack(v.T @ v)
+    unexplained = free_fit(plain, total[layout.selection(np.arange(nx + nu), plain)])[1].diagonal()
+    motion = v[:, layout.change].var(axis=0)
+    explained = np.maximum(motion - unexplained, 0.02 * motion)
+    chance = _BEYOND_CHANCE * layout.width / len(v) * free_fit(layout, total)[1].diagonal()
+    enough = np.maximum(_MATERIAL * explained, chance)
+    for k in range(min(nx, _MOST_STATES)):
+        region = np.searchsorted(np.quantile(v[:, k], np.arange(1, _REGIONS) / _REGIONS), v[:, k])
+        halvings = (owner // size % 2 for size in (1, 2, 3))
+        if all((_agreed_gain(layout, v, region, half) > enough).any() for half in halvings):
+            yield f"{_NO_FIT}: fits to low and high {names[k]} disagree; {_REMEDY}"
+
+
+def _agreed_gain(layout: Layout, v: Floats, region: Ints, half: Ints) -> Floats:
+    """How much less squared error, per state, a fit to each region makes than one to all. Chance
+    moves the fits to two halves of the groups apart, so only what they agree on counts."""
+    cells = [[v[(region == r) & (half == h)] for h in (0, 1)] for r in range(_REGIONS)]
+    S = np.array([[rows.T @ rows for rows in pair] for pair in cells])
+    overall = [free_fit(layout, layout.pack(own))[0] for own in S.sum(axis=0)]
+    gain = np.zeros(layout.nx)
+    for pair in (pair for pair in S if pair[:, layout.one, layout.one].min() >= 5 * layout.width):
+        one, other = (free_fit(layout, layout.pack(pair[h]))[0] - overall[h] for h in (0, 1))
+        gain += (one @ pair.sum(axis=0) * other).sum(axis=1)
+    return gain / len(v)

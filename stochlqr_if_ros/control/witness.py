@@ -15,7 +15,7 @@ from ..core.lifting import delay_map
 from ..core.moments import Layout
 from ..core.problem import MAX_HISTORY, Problem
 from ..errors import DataError
-from .evidence import Evidence, Tapes
+from .evidence import Evidence, Piece, Tapes, samples_of
 from .loop import Model
 
 HISTORIES = (0, 1, 2, 4, 8, 16, 32)
@@ -128,6 +128,9 @@ class Witness:
     def _evidence(self, history: int, most_steps: int) -> Evidence:
         found = self.tapes.evidence(history + self._lead, self._lead - self._shift, most_steps)
         return replace(found, lead=self._lead)
+
+    def samples(self, piece: Piece, history: int) -> tuple[Floats, Floats]:
+        return samples_of(piece, history, -self._shift)
 
     def resampled(self, count: int) -> Evidence:
         """By Rubin's bootstrap: no group gets a weight of 0, so a rare manoeuvre is never lost."""

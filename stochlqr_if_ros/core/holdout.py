@@ -4,10 +4,13 @@ figures exist even when bad data leaves nothing to stabilise."""
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import lapack
 
 from .arrays import Bools, Floats, diagonal, inner, solve, transposed
 from .fit import fit_many
 from .problem import Problem
+
+_WIDE = 24  # Regressors, past which a Cholesky factor for each beats a stack of solves.
 
 
 @dataclass(frozen=True)
@@ -41,6 +44,8 @@ class Holdouts:
 
 def hold_out(problem: Problem, moments: Floats, kept: Bools) -> Holdout:
     """Compare every row of `moments` with the `kept` rows other than itself."""
+    if problem.history and problem.regressors > _WIDE:
+        return _one_by_one(problem, moments, kept)
     layout, d = problem.layout, problem.regressors
     error, bias, pull = np.empty((3, len(moments), problem.nx))
     leverage, inflation = np.empty((2, len(moments)))
@@ -61,3 +66,41 @@ def hold_out(problem: Problem, moments: Floats, kept: Bools) -> Holdout:
         inflation[rows] = 1 + diagonal(doubt[..., :d]).sum(axis=-1) / steps
         bias[rows] = cross[..., layout.one] / np.sqrt(steps + inner(sums, doubt[..., d:]))[:, None]
     return Holdout(error, error / inflation[:, None], bias, pull / (leverage[:, None] + 1e-300))
+
+
+def _one_by_one(problem: Problem, moments: Floats, kept: Bools) -> Holdout:
+    """The same, with one factorisation for each row."""
+    layout, d = problem.layout, problem.regressors
+    error, bias, pull = np.full((3, len(moments), problem.nx), np.nan)
+    inflation = np.ones(len(moments))
+    total = kept.astype(float) @ moments
+    whole, count = layout.unpack(total), layout.steps(total)
+    joint = _inverse(whole[:d, :d] + count * problem.penalty)
+    for row, packed in enumerate(moments):
+        own, steps = layout.unpack(packed), layout.steps(packed)
+        others, left = (whole - own, count - steps) if kept[row] else (whole, count)
+        if kept[row] and (others.diagonal() < 1e-4 * own.diagonal()).any():  # It drowns the rest.
+            others = layout.unpack((kept & (np.arange(len(kept)) != row)).astype(float) @ moments)
+        rest, mine = others[:d, :d] + left * problem.penalty, own[:d, :d]
+        apart = _inverse(rest) if kept[row] else joint
+        both = joint if kept[row] else _inverse(rest + mine)
+        target = others[:d, layout.change] - left * problem.ridge * problem.standstill.T
+        change = apart @ target
+        change += apart @ (target - rest @ change)  # An inverse alone is not accurate enough.
+        E = np.zeros((problem.nx, layout.width))
+        E[:, :d], E[:, layout.change] = -change.T, np.eye(problem.nx)
+        cross, sums = E @ own, own[:d, layout.one]
+        shift = both @ cross[:, :d].T
+        error[row] = (cross * E).sum(axis=1) / steps
+        pull[row] = (shift * (rest @ shift)).sum(axis=0) / (np.vdot(both, mine) + 1e-300)
+        inflation[row] += np.vdot(apart, mine) / steps
+        bias[row] = cross[:, layout.one] / np.sqrt(steps + sums @ apart @ sums)
+    return Holdout(error, error / inflation[:, None], bias, pull)
+
+
+def _inverse(gram: Floats) -> Floats:
+    factor, failed = lapack.dpotrf(gram, lower=True)
+    if failed:
+        return np.full(gram.shape, np.nan)
+    lower = lapack.dpotri(factor, lower=True)[0]
+    return np.asarray(lower + lower.T - np.diag(lower.diagonal()))

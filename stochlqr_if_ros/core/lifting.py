@@ -121,8 +121,12 @@ def free_run(taps: Floats, known: Floats, inputs: Floats, constant: Floats | flo
     return z[:, :nx]
 
 
-def step_response(taps: Floats, command: Floats, steps: int) -> Floats:
-    """From rest, with the state at which the step begins first."""
-    past = taps.shape[1] // (len(taps) + len(command)) - 1
-    inputs = np.outer(np.arange(past + steps) >= past, command)
-    return free_run(taps, np.zeros((past + 1, len(taps))), inputs)[past:]
+def step_responses(taps: Floats, nu: int, steps: int) -> Floats:
+    """From rest, to a unit step of each input: by step from 0, state and input."""
+    nx = len(taps)
+    past = taps.shape[1] // (nx + nu) - 1
+    z = np.zeros((steps + 1 + past, nx + nu, nu))  # The newest first.
+    z[: steps + 1, nx:] = np.eye(nu)
+    for row in range(steps, 0, -1):
+        z[row - 1, :nx] = taps @ z[row : row + past + 1].reshape(-1, nu)
+    return z[steps::-1, :nx]

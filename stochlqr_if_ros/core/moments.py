@@ -89,6 +89,9 @@ class Layout:
     def steps(self, packed: Floats) -> Floats:
         return packed[..., self._places[self.one, self.one]]
 
+    def sums(self, packed: Floats) -> Floats:
+        return np.asarray(packed.take(self._places[self.one], axis=-1))
+
     def squares(self, packed: Floats) -> Floats:
         """The diagonal of S."""
         return packed.take(self._places.diagonal(), axis=-1)

@@ -17,7 +17,7 @@ from .solver import Solver
 _REPEAT_AFTER = 300.0
 _RECENT = 10.0
 _MOST_REMEMBERED = 1000
-_CHOSEN = ("paused", "gate closed", "condition not met")  # Drops that the user asked for.
+_CHOSEN = ("paused", "gate closed", "condition not met", "idle")  # Drops that the user asked for.
 
 
 class Level(IntEnum):

@@ -29,6 +29,8 @@ class Series:
     labels: dict[str, list[str]] = field(default_factory=dict)  # The values of each text signal.
     time: str = ""  # Of a table: the column that was taken for it.
 
+    is_unreadable: bool = False  # Its definition is missing, or does not fit its bytes.
+
     def varying(self) -> list[str]:
         finite = {name: values[np.isfinite(values)] for name, values in self.signals.items()}
         return [name for name, values in finite.items() if len(values) and np.ptp(values) > 0]

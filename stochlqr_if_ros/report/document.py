@@ -101,6 +101,8 @@ def trajectory_entry(assessment: Assessment, row: int) -> Document:
         "flagged": bool(flags.flagged[row]),
         "quarantined": bool(assessment.quarantined[row]),
         "reason": flags.reasons.get(row),
+        "fault_time": flags.moments.get(row),
+        "rare": row in flags.rare,
     }
 
 

@@ -10,7 +10,7 @@ from ..analysis.advice import Advice
 from ..analysis.assessment import Assessment
 from ..control.check import Examiner
 from ..core.fit import Fit, fit_many
-from ..core.lifting import free_run, step_response
+from ..core.lifting import free_run, step_responses
 from ..timeline.tape import Tape
 from .canvas import FLAGGED, MODEL, PLAIN, data_url, label_of, new_figure, unit_circle
 
@@ -118,7 +118,7 @@ def _responses(advice: Advice, examiner: Examiner, states: list[int]) -> str:
     figure, panels = _panels(len(inputs), len(states))
     for j in inputs:
         ours, *others = (
-            step_response(model.taps, np.eye(problem.nu)[j], _RESPONSE_STEPS)
+            step_responses(model.taps, problem.nu, _RESPONSE_STEPS)[..., j]
             * (settings.scale[:nx] / settings.scale[nx + j])
             for model in (advice.model, *examiner.resamples)
         )

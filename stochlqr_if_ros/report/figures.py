@@ -11,11 +11,11 @@ from matplotlib.ticker import SymmetricalLogLocator
 from ..analysis.assessment import Assessment
 from ..core.arrays import Floats
 from ..core.influence import Design
-from ..timeline.tape import Steps
 from .canvas import FLAGGED, MODEL, PLAIN, WIDTH, data_url, label_of, new_figure, unit_circle
 from .text import short_names
 
 _MOST_PANELS, _MOST_LABELS, _MOST_SIGNALS, _MOST_POINTS = 5, 60, 6, 2000
+_MOST_STEPS, _AROUND = 100_000, 40
 _RASTER_ABOVE = 500  # Marks; beyond this, a picture is smaller than their outlines.
 
 
@@ -115,19 +115,25 @@ def poles(results: Sequence[tuple[str, Design]]) -> str:
     return data_url(figure)
 
 
-def signals(assessment: Assessment, steps: Steps, design: Design) -> str:
+def signals(assessment: Assessment, row: int, design: Design) -> str | None:
     """The worst-predicted states beside the one-step prediction, then the inputs."""
     settings, fit, nx = assessment.settings, design.fit, design.problem.nx
+    tape, past = assessment.trajectories[row].tape, design.problem.history
+    if tape is None:
+        return None
+    steps, moment = tape.read(0, _MOST_STEPS, past), assessment.screening.flags.moments.get(row)
+    if moment is not None:  # A brief fault is shown close up.
+        at = int(steps.stamps.searchsorted(tape.start + moment * 1e9))
+        steps = steps.between(max(at - _AROUND - past, 0), min(at + _AROUND, len(steps.inputs)))
     errors = design.problem.layout.vectors(steps.states, steps.inputs) @ fit.residual_map.T
-    past = design.problem.history
-    steps = Steps(steps.stamps[past:], steps.states[past:], steps.inputs[past:])
+    steps = steps.between(past, len(steps.inputs))
     predicted = steps.states[1:] - errors
     surprise = (errors**2).mean(axis=0) / (fit.W.diagonal() + 1e-300)
     inputs = list(range(nx, len(settings.names)))[:2]
     chosen = np.argsort(-surprise)[: _MOST_SIGNALS - len(inputs)].tolist() + inputs
     logged = np.hstack([steps.states[1:], steps.inputs]) * settings.scale + settings.offset
     predicted = predicted * settings.scale[:nx] + settings.offset[:nx]
-    seconds = (steps.stamps - steps.stamps[0]) / 1e9
+    seconds = (steps.stamps - tape.start) / 1e9
     rows = -(-len(chosen) // 3)
     figure = new_figure(0.3 + 1.6 * rows)
     for place, k in enumerate(chosen, 1):
@@ -138,6 +144,8 @@ def signals(assessment: Assessment, steps: Steps, design: Design) -> str:
             axes.plot(seconds[1:], predicted[:, k], "--", **style)
         else:
             axes.step(seconds[:-1], logged[:, k], where="post", color=MODEL, rasterized=long)
+        if moment is not None:
+            axes.axvline(moment, color=MODEL, linewidth=0.7, linestyle=":")
         size = f"error {surprise[k] ** 0.5:.3g} x usual" if k < nx else "input"
         axes.set_title(f"{label_of(settings.names[k], 30)} ({size})", loc="left", fontsize=8)
         if place > len(chosen) - 3:

@@ -22,7 +22,6 @@ from .text import agreement_sentence, flags_sentence, log_origins, model_sentenc
 from .verdicts import check_rows, comparison, headlines
 
 _MOST_SHOWN = 4
-_MOST_STEPS = 100_000
 _SHOWN_WITHOUT_FLAGS = 3
 
 
@@ -62,11 +61,7 @@ def render_page(advice: Advice, document: Document) -> str:
     }
     results = [(name, result) for name, result in fits.items() if result]
     model = fits["without them"] or assessment.result.design
-    tapes = [assessment.trajectories[row].tape for row in worst]
-    shown = [
-        (entries[row], tape and tape.read(0, _MOST_STEPS, model.problem.history))
-        for row, tape in zip(worst, tapes, strict=True)
-    ]
+    shown = [(entries[row], figures.signals(assessment, row, model)) for row in worst]
     environment = Environment(
         loader=PackageLoader(__package__, "."),
         autoescape=True,
@@ -92,7 +87,7 @@ def render_page(advice: Advice, document: Document) -> str:
             drops=DROPS,
             timeline=figures.timeline(assessment),
             scatter=figures.agreement(assessment) if assessment.has_exact else None,
-            worst=[(e, steps and figures.signals(assessment, steps, model)) for e, steps in shown],
+            worst=shown,
             suspects=assessment.ids[suspects].tolist(),
             poles=figures.poles(results) if results else None,
             gains=[(name, _static_gain(assessment.settings, r).T, r.cost) for name, r in results],

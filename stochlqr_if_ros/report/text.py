@@ -82,7 +82,9 @@ def _sections(
     scores = ("exact", "if_stoch", "if_fixed", "regret")
     rows: list[list[object]] = [["id", "source", "at (s)", "steps", *scores, ""]]
     for e in shown:
-        mark = "quarantined" if e["quarantined"] else "flagged" if e["flagged"] else ""
+        mark = (
+            "quarantined" if e["quarantined"] else "flagged" if e["flagged"] else "rare" * e["rare"]
+        )
         place = [
             e["id"],
             names[e["source"]],

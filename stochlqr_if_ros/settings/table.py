@@ -6,6 +6,7 @@ The node's parameters, the YAML loader, `--set` and the table in docs/settings.m
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -28,9 +29,15 @@ def _setting(key: str, default: Any, check: parse.Parse, description: str) -> An
 
 
 def _limits(value: Any) -> tuple[float, ...]:
-    return (
-        () if value in ("", [""], ("",), [], ()) else parse.numbers(value)
-    )  # ROS has no empty list.
+    """An input with no limit has an infinite one."""
+    items = value if isinstance(value, list | tuple) else [value]
+    endless = {"inf": np.inf, "-inf": -np.inf}
+    words = [str(item).lower().replace(".", "").lstrip("+") for item in items]
+    if words in ([], [""]):  # ROS has no empty list.
+        return ()
+    return tuple(
+        endless.get(w) or parse.number()(item) for w, item in zip(words, items, strict=True)
+    )
 
 
 def _history(value: Any) -> int | str:
@@ -96,8 +103,8 @@ class Settings:
         "Seconds that a command holds. 0: until the next.")
     input_min: tuple[float, ...] = _setting(
         "input.min", (), _limits,
-        "The least that the actuator gives: one number or one per signal. Commands are clipped to "
-        "it, for the fit and in the controller.")
+        "The least that the actuator gives: one number or one per signal, `-.inf` for none. "
+        "Commands are clipped to it, for the fit and in the controller.")
     input_max: tuple[float, ...] = _setting(
         "input.max", (), _limits, "The most that the actuator gives, likewise.")
     unwrap_radians: tuple[str, ...] = _setting(
@@ -105,6 +112,10 @@ class Settings:
         "Signals that wrap at 2 pi. A quaternion needs no entry.")
     unwrap_degrees: tuple[str, ...] = _setting(
         "unwrap.degrees", (), parse.texts, "Signals that wrap at 360.")
+    unwrap_other: tuple[str, ...] = _setting(
+        "unwrap.other", (), parse.texts, "Signals that wrap at another range, as encoders do.")
+    unwrap_range: tuple[float, ...] = _setting(
+        "unwrap.range", (1.0,), parse.numbers, "That range: one number or one per signal.")
     split_gap: float = _setting(
         "split.gap", 1.0, parse.number(1e-6, _DAY),
         "Seconds without a state that end a trajectory.")
@@ -122,6 +133,9 @@ class Settings:
     split_when: tuple[str, ...] = _setting(
         "split.when", (), condition_texts,
         'Conditions that must all hold for a step to be recorded, such as `"pz > 0.25"`.')
+    split_idle: bool = _setting(
+        "split.idle", False, parse.truth,
+        "Leave out stretches in which the robot is neither driven nor moving.")
     exact: str = _setting(
         "exact", "auto", parse.choice("auto", "always", "never", for_truth=("never", "always")),
         "Exact scores and regrets: `always`, `never`, or `auto`: always offline, and live while "
@@ -195,10 +209,10 @@ class Settings:
         for name in self.names:
             if self.names.count(name) > 1:
                 raise SettingsError(f"the signal {name} is listed twice; list each once")
-        for name in expand_slices(self.unwrap_radians + self.unwrap_degrees):
+        for name in expand_slices(self.unwrap_radians + self.unwrap_degrees + self.unwrap_other):
             if name not in self.names:
                 raise SettingsError(f"unwrap lists {name}, no signal; {nearest(name, self.names)}")
-        _ = self.offset, self.problem
+        _ = self.offset, self.problem, self.other_turns
         if self.history:
             steps = self.input_delay / self.period if self.period else 0.0
             least = self.history if isinstance(self.history, int) else 0
@@ -240,6 +254,13 @@ class Settings:
         """The signals that say where trajectories begin and end."""
         tested = (condition.signal for condition in self.conditions)
         return tuple(dict.fromkeys(filter(None, (self.split_episode, self.split_gate, *tested))))
+
+    @cached_property
+    def other_turns(self) -> dict[str, float]:
+        names, turns = expand_slices(self.unwrap_other), self.unwrap_range
+        if names and (len(turns) not in (1, len(names)) or min(turns) <= 0):
+            raise SettingsError(f"unwrap.range must hold 1 or {len(names)} positive numbers")
+        return dict(zip(names, cycle(turns)))
 
     @cached_property
     def input_limits(self) -> tuple[Floats, Floats]:

@@ -1,6 +1,7 @@
 """Writes settings as a commented parameter file, in the strict form that ROS's own parser needs."""
 
 import json
+import math
 import textwrap
 from collections.abc import Mapping
 from typing import Any
@@ -27,7 +28,12 @@ def config_text(settings: Settings, reasons: Mapping[str, str]) -> str:
         lines += [f"    {section}:"] * ("." in keys[0])
         for key in keys:
             comment = printable(f"{FIELDS[key].metadata['help']} {reasons[key]}")
-            lines += (f"{indent}# {line}" for line in textwrap.wrap(comment, _WIDTH))
+            lines += (
+                f"{indent}# {line}"
+                for line in textwrap.wrap(
+                    comment, _WIDTH, break_long_words=False, break_on_hyphens=False
+                )
+            )
             lines.append(_entry(indent, key.rpartition(".")[2], settings.value(key)))
     return "\n".join(lines) + "\n"
 
@@ -42,6 +48,8 @@ def _entry(indent: str, name: str, value: Any) -> str:
 
 
 def _scalar(value: Any) -> str:
+    if value in (math.inf, -math.inf):
+        return str(value).replace("inf", ".inf")
     text = json.dumps(value, ensure_ascii=False)
     # YAML reads 1e-06 as text, and ROS refuses lists that mix types.
     return text.replace("e", ".0e") if isinstance(value, float) and "." not in text else text

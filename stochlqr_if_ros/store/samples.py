@@ -64,7 +64,7 @@ def stored_tape(path: Path, item: Trajectory, context: int) -> Tape:
     if not (0 <= context <= MAX_HISTORY and 0 < item.steps <= MAX_STEPS and nu > 0):
         raise ValueError(f"trajectory {item.id} has an impossible size")
     parts = tuple(
-        StoredPart(path, item.id, item.content, k, 8 * (nx + nu + 1) * min(rows - first, PART_ROWS))
+        StoredPart(path, item.id, item.content, k, 8 * (nx + nu + 2) * min(rows - first, PART_ROWS))
         for k, first in enumerate(range(0, rows, PART_ROWS))
     )
     return Tape(parts, nx, nu, item.start, item.steps, context)

@@ -147,11 +147,13 @@ class Aligner:
     def _record(self, times: Ints) -> None:
         nx = len(self._settings.states)
         values = np.zeros((len(times), len(self._settings.names)))
+        ages = np.zeros(len(times) - 1)
         for track, columns in self._columns.items():
             if isinstance(track, StateTrack):
                 values[:, columns] = track.at(times)
             elif isinstance(track, InputTrack):
                 values[:-1, columns] = track.mean_between(times)
+                ages = np.maximum(ages, track.ages(times))
         if self._anchor is None:
             self._anchor = self._whole_turns(values[0])
         values -= self._anchor
@@ -159,7 +161,7 @@ class Aligner:
         lead = self._lead
         around = lead.times.searchsorted(times, "right") - 1, lead.times.searchsorted(times)
         received = lead.received[np.array(around)]
-        self._recorder.add(times - epoch.offset, values[:, :nx], values[:-1, nx:], received)
+        self._recorder.add(times - epoch.offset, values[:, :nx], values[:-1, nx:], received, ages)
 
     def _whole_turns(self, first: Floats) -> Floats:
         """What to take from each angle so that a run starts within half a turn of its offset."""

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import findings
-from ..core.arrays import Floats, Ints, leading
+from ..core.arrays import Bools, Floats, Ints, leading
 from ..settings import Settings, nanoseconds
 from .sources import Samples
 from .tally import Tally
@@ -20,6 +20,7 @@ _STUCK_AFTER = 10**9  # Stamps that stand still for this long from the start are
 _STUCK_SAMPLES = 10_000
 _LONGEST_PAUSE = 2 * 86_400 * 10**9  # A longer leap forward is a jump.
 _WORTH_VECTORISING = 30
+_BURST_SILENCE, _BURST_SAMPLES = 60_000_000, 3
 _MOST_EPOCHS = 100_000
 
 
@@ -165,6 +166,32 @@ class Timeline:
         return np.asarray(
             self.times[low] + np.where(span, np.rint(elapsed * rate), elapsed).astype(int)
         )
+
+    def prompt_time_at(self, received: Ints, final: bool) -> tuple[Ints, Bools]:
+        """The same where the reference comes in bursts, as over a radio, and which are certain.
+
+        Only a burst's last sample is fresh, so the silence before it stands for the whole burst.
+        What arrives with a burst has come the same way, and keeps its place within it.
+        """
+        arrivals, times, end = self.received, self.time_at(received), len(self.received) - 1
+        low = np.searchsorted(arrivals, received, "right") - 1
+        first = np.minimum(low + 1, end)
+        silence = np.where(low < 0, 0, arrivals[first] - arrivals[low])
+        doubted = (silence >= _BURST_SILENCE) & (silence <= 2 * self.gap)
+        if not doubted.any():
+            return times, np.ones(len(times), dtype=bool)
+        last = np.searchsorted(arrivals, arrivals[first] + silence // 5, "right") - 1
+        spacing = (arrivals[last] - arrivals[first]) / np.maximum(last - first, 1)
+        ends = arrivals[np.minimum(last + 1, end)] - arrivals[last] > 5 * spacing
+        burst = doubted & (last - first >= _BURST_SAMPLES) & (ends | (last == end))
+        burst &= (arrivals[first] - received > 2 * spacing) & (
+            self.times[first] - self.times[low] <= self.gap
+        )
+        share = (received - arrivals[low]) / np.maximum(arrivals[last] - arrivals[low], 1)
+        spread = self.times[low] + np.rint(share * (self.times[last] - self.times[low])).astype(
+            np.int64
+        )
+        return np.where(burst, spread, times), ~doubted | (last < end) | final
 
     def epoch_of(self, times: Ints) -> Ints:
         starts = [epoch.start for epoch in self.epochs]

@@ -65,12 +65,16 @@ class Follower:
         # At the end, a state's next sample is still needed to interpolate the lead's last.
         beyond = self._lateness if self._source.role is Role.STATE else 0
         mappable = received < timeline.received[-1] + final * (1 + beyond)
+        by_arrival, certain = timeline.prompt_time_at(received, final)
+        mappable &= certain
         if waiting.stamps is None:
-            own, sound, decided = arrival, mappable, mappable
+            own, sound, decided = by_arrival, mappable, mappable
         else:
             own = self._own_times(waiting.stamps, arrival)
             sound, decided = self._judge(own, received, mappable, final)
-        times = np.where(sound, own, arrival)
+        times = np.where(sound, own, by_arrival)
+        if waiting.stamps is None:  # One that is prompt may by chance arrive within a burst.
+            times = np.maximum.accumulate(np.maximum(times, self._last))
         # A sample placed far ahead would put all later ones out of order.
         decided = decided & (times <= timeline.times[-1] + timeline.gap)
         count = leading(decided)

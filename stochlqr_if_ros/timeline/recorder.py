@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from hashlib import blake2b
+from itertools import pairwise
 
 import numpy as np
 
@@ -9,10 +10,12 @@ from .. import findings
 from ..core.arrays import Floats, Ints
 from ..core.problem import MAX_HISTORY, MAX_MAGNITUDE, MAX_STEPS
 from ..settings import Settings, nanoseconds
+from .idle import IdleWatch, is_still
 from .tally import Tally
-from .tape import Steps, TapeWriter
+from .tape import PART_ROWS, Steps, Tape, TapeWriter
 from .trajectory import Trajectory
 
+_MUCH_IDLING = 0.2  # Of the steps.
 _RANGE = (-MAX_MAGNITUDE, MAX_MAGNITUDE)
 
 
@@ -65,6 +68,12 @@ class _Open:
         )
 
 
+def _never_moved(tape: Tape) -> bool:
+    steps = tape.read(0, PART_ROWS)
+    is_short = tape.steps <= PART_ROWS
+    return is_short and not np.ptp(steps.inputs, axis=0).any() and is_still(steps.states)
+
+
 class Recorder:
     def __init__(self, settings: Settings, source: str, tally: Tally) -> None:
         self._settings, self._source, self._tally = settings, source, tally
@@ -73,11 +82,20 @@ class Recorder:
         self._before: Steps | None = None  # The end of the trajectory that the next continues.
         self._finished: list[Trajectory] = []
 
+        self._watch, self._steps, self.idle_steps = IdleWatch(settings), 0, 0
+
     @property
     def open_steps(self) -> int:
         return self._open.steps if self._open else 0
 
-    def add(self, stamps: Ints, states: Floats, inputs: Floats, received: Ints) -> None:
+    def add(
+        self,
+        stamps: Ints,
+        states: Floats,
+        inputs: Floats,
+        received: Ints,
+        ages: Floats | None = None,
+    ) -> None:
         """Steps in the robot's units, which continue the open trajectory if there is one.
 
         The rows of `received` hold the arrival of the lead's samples before and after each stamp.
@@ -87,7 +105,34 @@ class Recorder:
             np.clip((values - settings.offset[part]) / settings.scale[part], *_RANGE)
             for values, part in ((states, slice(nx)), (inputs, slice(nx, None)))
         )
-        first = 0
+        steps = Steps(stamps, states, inputs, np.zeros(len(inputs)) if ages is None else ages)
+        idle = self._watch.idle(steps)
+        self._steps, self.idle_steps = self._steps + len(idle), self.idle_steps + int(idle.sum())
+        if not (settings.split_idle and idle.any()):
+            self._note_idling()
+            self._record(steps, received)
+            return
+        for first, last in pairwise([0, *(np.flatnonzero(np.diff(idle)) + 1).tolist(), len(idle)]):
+            if idle[first]:
+                self._skip(steps.between(first, last))
+            else:
+                self._record(steps.between(first, last), received[:, first : last + 1])
+
+    def _note_idling(self) -> None:
+        if self.idle_steps > _MUCH_IDLING * self._steps and not self._settings.split_idle:
+            self._tally.notes["idle"] = findings.MOSTLY_IDLE()
+        else:
+            self._tally.notes.pop("idle", None)
+
+    def _skip(self, steps: Steps) -> None:
+        """Idle steps are still the past of those that follow."""
+        self._cut(unless_still=True)
+        self._tally.drop("idle", len(steps.inputs))
+        newest = steps.newest(MAX_HISTORY)
+        self._before = (self._before.then(newest) if self._before else newest).newest(MAX_HISTORY)
+
+    def _record(self, steps: Steps, received: Ints) -> None:
+        settings, stamps, inputs, first = self._settings, steps.stamps, steps.inputs, 0
         while first < len(inputs):
             if self._open is None:
                 start = int(stamps[first])
@@ -98,20 +143,21 @@ class Recorder:
                 fitting = int(stamps.searchsorted(deadline, "right")) - 1
                 last = min(last, max(fitting, first + (not self._open.steps)))
             if last > first:
-                rows = slice(first, last + 1)
-                piece = Steps(stamps[rows], states[rows], inputs[first:last])
-                self._open.add(piece, int(received[1, last]))
+                self._open.add(steps.between(first, last), int(received[1, last]))
             if last < len(inputs) or (self._duration and stamps[last] >= deadline):
                 self._cut()
             first = last
 
-    def _cut(self) -> None:
+    def _cut(self, unless_still: bool = False) -> None:
         """End the open trajectory. The run goes on, so its last steps are the next one's past."""
         if self._open is None:
             return
         trajectory = self._open.closed(self._source, self._settings.vehicle)
         tape, self._open = trajectory.tape, None
         self._before = tape.read(tape.steps, history=MAX_HISTORY) if tape else None
+        if unless_still and tape and _never_moved(tape):  # The wait before it counted as idle.
+            self._tally.drop("idle", trajectory.steps)
+            return
         if trajectory.steps < self._settings.split_min_steps:
             self._tally.drop("short trajectory")
             return
@@ -122,7 +168,7 @@ class Recorder:
     def close(self) -> None:
         """End the run."""
         self._cut()
-        self._before = None
+        self._before, self._watch = None, IdleWatch(self._settings)
 
     def take(self) -> list[Trajectory]:
         finished, self._finished = self._finished, []

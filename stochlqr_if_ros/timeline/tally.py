@@ -14,6 +14,7 @@ DROPS = {
     "state missing": "steps during which another state topic was silent for split.gap",
     "gate closed": "steps while split.gate was zero or not yet heard",
     "condition not met": "steps while split.when did not hold, or its signals were not yet heard",
+    "idle": "steps in which the robot was neither driven nor moving",
     "paused": "steps while recording was paused",
     "isolated sample": "states with a gap or an episode change on both sides; check split.gap, "
     "split.episode and time.unit",

@@ -1,7 +1,8 @@
 """A trajectory's aligned samples, from which a model with any history can be had.
 
-A row is a state, the input that follows it, and the nanoseconds since the trajectory's start, all
-as little-endian float64. The last row's input is 0. Rows are held in parts of a fixed length.
+A row is a state, the input that follows it, the seconds for which that command had stood when the
+step ended, and the nanoseconds since the trajectory's start, all as little-endian float64. The last
+row's input and age are 0. Rows are held in parts of a fixed length.
 """
 
 from collections.abc import Sequence
@@ -27,6 +28,18 @@ class Steps:
     stamps: Ints
     states: Floats
     inputs: Floats
+    ages: Floats  # Of the commands, at the end of each step.
+
+    def between(self, first: int, last: int) -> "Steps":
+        ends, rows = slice(first, last + 1), slice(first, last)
+        return Steps(self.stamps[ends], self.states[ends], self.inputs[rows], self.ages[rows])
+
+    def then(self, more: "Steps") -> "Steps":
+        ends = np.append(self.stamps[:-1], more.stamps), np.vstack([self.states[:-1], more.states])
+        return Steps(*ends, np.vstack([self.inputs, more.inputs]), np.append(self.ages, more.ages))
+
+    def newest(self, count: int) -> "Steps":
+        return self.between(max(len(self.inputs) - count, 0), len(self.inputs))
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -44,9 +57,9 @@ class Tape:
         high = self.context + (self.steps if last is None else min(last, self.steps)) + 1
         parts = self.parts[low // PART_ROWS : (high - 1) // PART_ROWS + 1]
         rows = np.frombuffer(b"".join(part.read() for part in parts), "<f8")
-        rows = rows.reshape(-1, self.nx + self.nu + 1)[low % PART_ROWS :][: high - low]
+        rows = rows.reshape(-1, self.nx + self.nu + 2)[low % PART_ROWS :][: high - low]
         stamps = self.start + rows[:, -1].astype(np.int64)
-        return Steps(stamps, rows[:, : self.nx], rows[:-1, self.nx : -1])
+        return Steps(stamps, rows[:, : self.nx], rows[:-1, self.nx : -2], rows[:-1, -2])
 
     def modelled_steps(self, history: int) -> int:
         """How many of its steps have that much history behind them."""
@@ -67,7 +80,9 @@ class TapeWriter:
     def add(self, steps: Steps) -> None:
         self._last = steps
         elapsed = steps.stamps[:-1, None] - self._start
-        self._waiting.append(np.hstack([steps.states[:-1], steps.inputs, elapsed]))
+        self._waiting.append(
+            np.hstack([steps.states[:-1], steps.inputs, steps.ages[:, None], elapsed])
+        )
         self._rows += len(elapsed)
         if self._rows >= (len(self._parts) + 1) * PART_ROWS:
             rows = np.concatenate(self._waiting)
@@ -82,7 +97,7 @@ class TapeWriter:
     def finish(self) -> Tape:
         last = self._last
         nx, nu = last.states.shape[1], last.inputs.shape[1]
-        end = np.concatenate([last.states[-1], np.zeros(nu), [last.stamps[-1] - self._start]])
+        end = np.concatenate([last.states[-1], np.zeros(nu + 1), [last.stamps[-1] - self._start]])
         self._keep(np.vstack([*self._waiting, end]))
         steps = self._rows - self._context
         return Tape(tuple(self._parts), nx, nu, self._start, steps, self._context)
@@ -91,5 +106,5 @@ class TapeWriter:
 def tape_of(states: Floats, inputs: Floats) -> Tape:
     """Of a run that has no times."""
     writer = TapeWriter(0)
-    writer.add(Steps(np.arange(len(states)), states, inputs))
+    writer.add(Steps(np.arange(len(states)), states, inputs, np.zeros(len(inputs))))
     return writer.finish()

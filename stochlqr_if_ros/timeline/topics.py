@@ -132,7 +132,7 @@ def close_slices(settings: Settings, length_of: Callable[[str], int]) -> Setting
             for name in (expand_slice(s, length_of(sliced_array(s))) if is_open_slice(s) else [s])
         )
 
-    lists = ("state_signals", "input_signals", "unwrap_radians", "unwrap_degrees")
+    lists = ("state_signals", "input_signals", "unwrap_radians", "unwrap_degrees", "unwrap_other")
     changes: Mapping[str, tuple[str, ...]] = {n: closed(getattr(settings, n)) for n in lists}
     return replace(settings, **changes).checked()  # type: ignore[arg-type]
 

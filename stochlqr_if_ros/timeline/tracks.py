@@ -31,6 +31,8 @@ class Track(ABC):
         self.turns = np.zeros(len(source.signals))  # A whole turn of each angle; 0 for the rest.
         for unit, turn in TURNS.items():
             self.unwrap(expand_slices(settings.value(f"unwrap.{unit}")), turn)
+        for signal, turn in settings.other_turns.items():
+            self.unwrap([signal], turn)
         self.times: Ints = np.empty(0, dtype=np.int64)
         self.received: Ints = np.empty(0, dtype=np.int64)
         self.values: Floats = np.empty((0, len(source.signals)))
@@ -118,6 +120,10 @@ class InputTrack(Track):
         if self._max_age:
             lapsed = self._any_between(np.diff(self.times) > self._max_age, first, last - 1)
             yield "stale input", lapsed | (ends - self.times[last] > self._max_age)
+
+    def ages(self, times: Ints) -> Floats:
+        """Seconds since the last command, at the end of each step."""
+        return np.asarray(times[1:] - self.times[self._latest(times[1:] - 1)]) / 1e9
 
     def mean_between(self, times: Ints) -> Floats:
         """The time average of the held command over each step."""

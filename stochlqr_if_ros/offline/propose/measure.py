@@ -1,12 +1,12 @@
 """Measures the delay, the history and the ridge from sampled trajectories."""
 
-from collections.abc import Container, Sequence
+from collections.abc import Callable, Container, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...analysis.flags import find_flags
 from ...analysis.modelling import delay_in_steps
+from ...analysis.suspects import suspects_among
 from ...control.evidence import Tapes
 from ...control.history import Choice, choose_history, cost_on
 from ...control.witness import Witness, held_out_error
@@ -14,6 +14,7 @@ from ...core.holdout import Holdouts
 from ...core.problem import Problem
 from ...errors import DataError, SettingsError
 from ...settings import Settings
+from ...timeline.tape import Tape
 from ...timeline.trajectory import Trajectory
 
 _RIDGES = (1e-6, 1e-7, 1e-8, 1e-9, 1e-10)
@@ -28,16 +29,23 @@ class Measured:
     ridge: float
 
 
+def sound_tapes(settings: Settings, trajectories: Sequence[Trajectory]) -> dict[int, Tape]:
+    """A corrupt trajectory would decide every measurement."""
+    moments, tapes = np.array([t.moments for t in trajectories]), [t.tape for t in trajectories]
+    with np.errstate(all="ignore"):
+        flags = suspects_among(settings, moments, Holdouts(settings.problem, moments), tapes)
+    return {k: tape for k, tape in enumerate(tapes) if tape and not flags.flagged[k]}
+
+
 def measure(
-    settings: Settings, trajectories: Sequence[Trajectory], given: Container[str]
+    settings: Settings,
+    trajectories: Sequence[Trajectory],
+    given: Container[str],
+    advance: Callable[[], object],
 ) -> Measured | None:
     """The trajectories are in the units of `settings`. None if they are too few to tell."""
-    moments = np.array([t.moments for t in trajectories])
     with np.errstate(all="ignore"):
-        flags = find_flags(
-            Holdouts(settings.problem, moments), settings.flag_threshold, settings.names
-        )
-        sound = {k: t.tape for k, t in enumerate(trajectories) if t.tape and not flags.flagged[k]}
+        sound = sound_tapes(settings, trajectories)
         try:
             problem = settings.problem.but(delay=delay_in_steps(settings, trajectories))
             witness, delay = Witness(Tapes(sound), problem), 0
@@ -46,8 +54,10 @@ def measure(
                 witness = Witness(witness.tapes, problem, shift=delay)
         except (DataError, SettingsError):
             return None
+        advance()
         ridges = (settings.ridge,) if "ridge" in given else _RIDGES
         choice = choose_history(witness, problem.but(ridge=ridges[-1]))
+        advance()
         history = settings.history if "history" in given else "auto"
         history = choice.history if isinstance(history, str) else min(history, witness.history)
         return Measured(delay, choice, _ridge(witness, problem.but(history=history), ridges))
@@ -60,9 +70,10 @@ def _delay(witness: Witness, period: float) -> int:
     folds = witness.folds.narrowed(min(max(2 * witness.predictive, 4), longest), 0)
     nx, nu, history = folds.layout.nx, folds.layout.nu, folds.layout.history
 
-    def error_without(steps: int) -> float:
+    def error_without(steps: int, until: int = history + 1) -> float:
+        """Without the commands from `until` steps ago on, and those of fewer than `steps`."""
         lags, places = np.divmod(np.arange(folds.layout.width), nx + nu)
-        kept = (lags >= steps) | (places < nx)
+        kept = ((steps <= lags) & (lags < until)) | (places < nx) | (lags > history)
         mask = folds.layout.pack(np.outer(kept, kept).astype(float))
         return held_out_error(replace(folds, moments=folds.moments * mask))
 
@@ -72,7 +83,8 @@ def _delay(witness: Witness, period: float) -> int:
         return 0
     for steps in range(min(history, int(_LONGEST_DELAY / (period or 1e-9))) + 1):
         if (error := error_without(steps + 1)) > least + chance:
-            return steps
+            # A smooth command is as good at one lag as at another, which shows no delay.
+            return steps * (error_without(0, until=steps) > least + 5 * chance)
         least = min(least, error)
     return 0
 

@@ -1,44 +1,71 @@
-"""The states and inputs of common robots, from the types of their topics or their column names."""
+"""The states and inputs of the usual robots, from the types and names of their topics."""
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from itertools import product
 
-from ...logs.survey import TABLE, Series
+from ...logs.survey import Series
+from .names import Robot, by_names
 
 _AXES = [f"{kind}.{axis}" for kind in ("linear", "angular") for axis in "xyz"]
 _COMMAND = re.compile(r"cmd|command|target|desired|setpoint|goal", re.IGNORECASE)
-_EPISODE = re.compile(r"(.*[/_.])?(episode|trajectory|traj|trial|run)(_?(id|index))?(\.data)?")
-_INPUT_COLUMNS = (
-    r"(u|input|action)_?\[?\d*\]?",
-    r"(.*_)?(motor|pwm|rotor)_?m?\d+",
-    r"(.*_)?(cmd|command)(_.*)?",
-    r"(thrust|torque|tau|effort|force|throttle|steer(ing)?)(_.*|\d*)",
-)
-_STATE_COLUMNS = (
-    r"(x|state|obs)_?\[?\d+\]?",
-    r"[pvw]?_?[xyz]|v|roll|pitch|yaw|theta|omega|speed|(imu_)?gyro_?[xyz]|d?q_?\d+"
-    r"|(pos|position|vel|velocity)(_.*|\d*)",
-)
 
-
-@dataclass(frozen=True)
-class Robot:
-    states: list[str]
-    inputs: list[str]
-    basis: str
+# PX4's, over DDS or in a ULog, the newest first.
+_BODY_RATES = (
+    r"vehicle_angular_velocity(_0)?\.xyz\[[012]\]",
+    r"vehicle_attitude(_0)?\.(roll|pitch|yaw)speed",
+    r"vehicle_odometry(_0)?\.angular_velocity\[[012]\]",
+    r"sensor_combined(_0)?\.gyro_rad\[[012]\]",
+)
+_TORQUES = (
+    r"vehicle_torque_setpoint(_0)?\.xyz\[[012]\]",
+    r"actuator_controls_0(_0)?\.control\[[012]\]",
+    r"actuator_motors(_0)?\.control\[\d+\]",
+    r"actuator_outputs(_0)?\.output\[\d+\]",
+)
 
 
 def recognise(series: Sequence[Series], varying: Sequence[str]) -> Robot | None:
-    """`varying` lists the signals that vary in any of the logs; no others are used."""
-    if series and series[0].type == TABLE:
-        return _table(varying)
+    """No signals but those in `varying` are used."""
     live = sorted((s for s in series if s.count), key=lambda s: (-s.count, s.name))
-    return _mobile_base(live, varying) or _arm(live, varying)
+    known = (
+        _multirotor(varying)
+        or _mobile_base(live, varying)
+        or _car(live, varying)
+        or _arm(live, varying)
+    )
+    return known or by_names(varying)
 
 
-def episode_signal(varying: Sequence[str]) -> str:
-    return next((name for name in varying if _EPISODE.fullmatch(name.lower())), "")
+def _multirotor(varying: Sequence[str]) -> Robot | None:
+    def first_of(patterns: Sequence[str]) -> list[str]:
+        matches = ([n for n in varying if re.fullmatch(f"(.*/)?{p}", n)] for p in patterns)
+        return next(filter(None, matches), [])
+
+    states, inputs = first_of(_BODY_RATES), first_of(_TORQUES)
+    landed = first_of([r"vehicle_land_detected(_0)?\.landed"])
+    basis = "PX4's body rates, and the commands that drive them."
+    return (
+        Robot(states, inputs, basis, when=tuple(f"{n} == 0" for n in landed[:1]))
+        if states and inputs
+        else None
+    )
+
+
+def _car(series: Sequence[Series], varying: Sequence[str]) -> Robot | None:
+    commands = _of_type(series, "AckermannDrive", "AckermannDriveStamped")
+    for odometry, command in product(_of_type(series, "Odometry"), commands):
+        prefix = command.name + ".drive" * command.type.endswith("Stamped")
+        states = [f"{odometry.name}.twist.twist.{axis}" for axis in ("linear.x", "angular.z")]
+        inputs = [f"{prefix}.{name}" for name in ("speed", "steering_angle")]
+        if pairs := [
+            pair for pair in zip(states, inputs, strict=True) if set(pair) <= set(varying)
+        ]:
+            basis = (
+                f"The speed and steering of {command.name}, and what {odometry.name} makes of them."
+            )
+            return Robot([state for state, _ in pairs], [u for _, u in pairs], basis)
+    return None
 
 
 def _of_type(series: Sequence[Series], *types: str) -> list[Series]:
@@ -48,7 +75,9 @@ def _of_type(series: Sequence[Series], *types: str) -> list[Series]:
 def _mobile_base(series: Sequence[Series], varying: Sequence[str]) -> Robot | None:
     commands = _of_type(series, "Twist", "TwistStamped")
     commands.sort(key=lambda s: (not s.name.endswith("cmd_vel"), not _COMMAND.search(s.name)))
-    for odometry in _of_type(series, "Odometry"):
+    for odometry in sorted(
+        _of_type(series, "Odometry"), key=lambda s: bool(_COMMAND.search(s.name))
+    ):
         for command in commands:
             prefix = command.name + ".twist" * command.type.endswith("Stamped")
             pairs = [(f"{odometry.name}.twist.twist.{a}", f"{prefix}.{a}") for a in _AXES]
@@ -70,20 +99,14 @@ def _arm(series: Sequence[Series], varying: Sequence[str]) -> Robot | None:
         joints, key=lambda s: (bool(_COMMAND.search(s.name)), "joint_states" not in s.name)
     )
     commands = _of_type(series, "Float64MultiArray", "Float32MultiArray", "JointState")
+    singles = [
+        f"{s.name}.data" for s in _of_type(series, "Float64", "Float32") if _COMMAND.search(s.name)
+    ]
     for command in sorted(commands, key=lambda s: not _COMMAND.search(s.name)):
         choices = (signals(command, name) for name in ("data", "effort", "velocity", "position"))
         if command is not measured and (inputs := next(filter(None, choices), None)):
             basis = f"The joints of {measured.name} and the commands of {command.name} that vary."
             return Robot(signals(measured, "position", "velocity"), inputs, basis)
-    return None
-
-
-def _table(columns: Sequence[str]) -> Robot | None:
-    def first_match(patterns: Sequence[str]) -> list[str]:
-        matches = ([c for c in columns if re.fullmatch(p, c.strip().lower())] for p in patterns)
-        return next(filter(None, matches), [])
-
-    inputs = first_match(_INPUT_COLUMNS)
-    states = [name for name in first_match(_STATE_COLUMNS) if name not in inputs]
-    basis = "Guessed from the names of the columns: check it."
-    return Robot(states, inputs, basis) if states and inputs else None
+    inputs = sorted({name for name in singles if name in varying})
+    basis = f"The joints of {measured.name}, and the topics that command each."
+    return Robot(signals(measured, "position", "velocity"), inputs, basis) if inputs else None

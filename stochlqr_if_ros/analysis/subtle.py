@@ -1,0 +1,159 @@
+"""Faults that stay within range, which only the white and small residuals of a history show.
+
+Each test gives a deviation per trajectory and signal. It is scaled by chance, or by the spread
+among the trajectories where that is wider, so that an inexact model raises no false flags.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from operator import attrgetter
+
+import numpy as np
+
+from ..core.arrays import Bools, Floats, Ints, solve
+from ..core.fit import Fit, fit_many
+from ..core.problem import Problem
+from ..timeline.tape import Steps, Tape
+
+_MOST_STEPS = 50_000  # Of one trajectory.
+_WINDOWS = (1, 6)  # Steps over which a brief fault is looked for.
+_FROZEN_STEPS, _FROZEN_DEVIATION = 6, 8.0
+_LEAST_PEAK_SPREAD = 0.11  # Of the log of a trajectory's largest error, for Gaussian noise.
+
+
+@dataclass(frozen=True)
+class Suspicion:
+    deviation: float
+    reason: str
+    moment: float | None = None  # Seconds into the trajectory.
+
+
+def subtle_faults(
+    problem: Problem, moments: Floats, tapes: Sequence[Tape], sound: Bools, names: Sequence[str]
+) -> list[Suspicion]:
+    """The worst for each trajectory, against the model of the `sound` ones."""
+    fit = fit_many(problem, moments[sound].sum(axis=0))
+    floor = (
+        1e-4 * fit.W.diagonal()
+        + 1e-12
+        * problem.layout.squares(moments[sound].sum(axis=0))[problem.layout.change]
+        / fit.steps
+    )
+    precision = solve(fit.W + np.diag(floor + 1e-200), np.eye(problem.nx))
+    tests = [
+        _gains(fit, precision, moments, sound, names),
+        *_brief(fit, precision, tapes, sound, names),
+    ]
+    return [_worst(*found) for found in zip(*tests, strict=True)]
+
+
+def _worst(scaled: Suspicion, jolt: Suspicion, freeze: Suspicion) -> Suspicion:
+    """A freeze explains the other two, so it gives the reason whenever there is one."""
+    worst = max(scaled, jolt, freeze, key=attrgetter("deviation"))
+    return replace(freeze, deviation=worst.deviation) if freeze.deviation else worst
+
+
+def _standardised(values: Floats, sound: Bools, least: Floats | float) -> Floats:
+    excess = values - np.median(values[sound], axis=0)
+    spread = np.sqrt(np.mean(np.sort(excess[sound] ** 2, axis=0)[: -1 - sound.sum() // 20], axis=0))
+    return np.asarray(np.nan_to_num(excess / np.maximum(1.1 * spread, least)))
+
+
+def _gains(
+    fit: Fit, precision: Floats, moments: Floats, sound: Bools, names: Sequence[str]
+) -> list[Suspicion]:
+    """A score test of each signal being scaled throughout a trajectory."""
+    layout, E = fit.problem.layout, fit.residual_map
+    signal = np.r_[np.arange(layout.one) % len(names), -1, np.arange(layout.nx)]
+    shifts, sizes = np.empty((2, len(moments), len(names)))
+    weights, steps = E.T @ precision @ E, layout.steps(moments)
+    member = (signal[:, None] == np.arange(len(names))).astype(float)
+    for row, packed in enumerate(moments):
+        S = layout.unpack(packed)
+        # About the trajectory's own means, since a signal's zero is not known.
+        terms = weights * (S - np.outer(S[layout.one], S[layout.one]) / steps[row])
+        shifts[row], sizes[row] = (
+            terms.sum(axis=0) @ member,
+            ((terms @ member) * member).sum(axis=0),
+        )
+    own = np.append(
+        (precision @ fit.W).diagonal(), np.zeros(layout.nu)
+    )  # A state scales its noise.
+    level = np.maximum(shifts.sum(axis=1) / steps / own.sum(), 1)[:, None]
+    shifts -= np.outer(steps, own)
+    sizes += np.outer(steps, own)
+    z = _standardised(shifts / np.sqrt(np.abs(sizes) * level), sound, 1.0)
+    found = []
+    for row, k in enumerate(np.abs(z).argmax(axis=1).tolist()):
+        factor = 1 - shifts[row, k] / sizes[row, k]
+        if k >= layout.nx:
+            late = ", as if it were logged late" if factor < 0.5 else ""
+            words = f"{names[k]} has {factor:.0%} of its usual effect{late}"
+        else:
+            words = f"{names[k]} reads {'high' if factor < 1 else 'low'} beside the other signals"
+        found.append(Suspicion(abs(z[row, k]), f"through the dynamics: {words}"))
+    return found
+
+
+def _brief(
+    fit: Fit, precision: Floats, tapes: Sequence[Tape], sound: Bools, names: Sequence[str]
+) -> list[list[Suspicion]]:
+    layout = fit.problem.layout
+    # Each state's error alone, and given the errors of the others.
+    views = np.vstack(
+        [
+            np.diag(np.abs(fit.W.diagonal() + 1e-200) ** -0.5),
+            precision / np.sqrt(precision.diagonal())[:, None],
+        ]
+    )
+    peaks, moments = np.zeros((2, len(tapes), len(_WINDOWS) * len(views)))
+    repeats, starts = np.zeros((2, len(tapes), layout.nx))
+    for row, tape in enumerate(tapes):
+        steps = tape.read(0, _MOST_STEPS, layout.history)
+        v, seconds = layout.vectors(steps.states, steps.inputs), (steps.stamps - tape.start) / 1e9
+        energy = np.cumsum(
+            np.vstack([0 * views[:, 0], (v @ (views @ fit.residual_map).T) ** 2]), axis=0
+        )
+        for k, size in enumerate(min(size, len(v)) for size in _WINDOWS):
+            windows, own = (
+                (energy[size:] - energy[:-size]) / size,
+                slice(k * len(views), (k + 1) * len(views)),
+            )
+            peaks[row, own] = windows.max(axis=0) / (1 + 2 * np.log(len(windows)) / size**0.7)
+            moments[row, own] = seconds[layout.history + 1 + windows.argmax(axis=0)]
+        repeats[row], first = _longest_repeats(steps)
+        starts[row] = seconds[first]
+    z = _standardised(np.log(peaks + 1e-300) / 2, sound, _LEAST_PEAK_SPREAD)
+    jolts = [
+        Suspicion(
+            z[row, k],
+            f"through the noise: {names[k % layout.nx]} departs from the model at "
+            f"{moments[row, k]:.2f} s",
+            moments[row, k],
+        )
+        for row, k in enumerate(z.argmax(axis=1).tolist())
+    ]
+    usual = np.quantile(repeats[sound], 0.8, axis=0)
+    z = np.where(repeats >= np.maximum(_FROZEN_STEPS, 4 * (usual + 1)), _FROZEN_DEVIATION, 0.0)
+    freezes = [
+        Suspicion(
+            z[row, k],
+            f"through the dynamics: {names[k]} is frozen for {repeats[row, k]:.0f} steps from "
+            f"{max(starts[row, k], 0):.2f} s",
+            max(starts[row, k], 0),
+        )
+        for row, k in enumerate(z.argmax(axis=1).tolist())
+    ]
+    return [jolts, freezes]
+
+
+def _longest_repeats(steps: Steps) -> tuple[Ints, Ints]:
+    """For each state, its longest run of one value while others move, and where that starts."""
+    still = np.diff(steps.states, axis=0) == 0
+    if not still.any():
+        return np.zeros(still.shape[1], dtype=int), np.zeros(still.shape[1], dtype=int)
+    driven = np.append(np.diff(steps.inputs, axis=0).any(axis=1), False)
+    still &= (driven | ~still.all(axis=1))[:, None]
+    count = np.arange(1, len(still) + 1)[:, None]
+    lengths = count - np.maximum.accumulate(np.where(still, 0, count), axis=0)
+    return lengths.max(axis=0), lengths.argmax(axis=0) + 1 - lengths.max(axis=0)

@@ -1,0 +1,68 @@
+"""The offsets, the scales, the period and the length of a trajectory."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ...analysis.flags import MIN_TRAJECTORIES
+from ...core.arrays import Floats
+from ...logs.formats import Kind
+from ...logs.log import Log
+from ...logs.reader import Reduction
+from .draft import Proposal, rounded, runs_of, trajectories_of
+
+_TRAJECTORIES_WANTED = 15
+_MOST_ROWS = 20_000  # Of each log.
+
+
+def _spread(samples: Floats, centre: Floats) -> Floats:
+    """A deviation per signal. A robot that mostly stands still has a narrow middle, so the tails
+    count too, once lone wild samples are smoothed out of them."""
+    every = len(samples) // _MOST_ROWS + 1
+    windows = sliding_window_view(np.pad(samples, [(2, 2), (0, 0)], "reflect"), 5, axis=0)[::every]
+    middle = np.quantile(np.abs(samples[::every] - centre), 0.68, axis=0)
+    smooth = np.abs(np.sort(windows, axis=-1)[..., 2] - centre)
+    tails = np.quantile(smooth, 0.98, axis=0) / 2.33
+    return np.asarray(np.where(middle + tails, np.maximum(middle, tails), smooth.max(axis=0) / 3))
+
+
+def choose_units(proposal: Proposal, reductions: Sequence[Reduction]) -> None:
+    nx = len(proposal.settings.states)
+    logs = [np.vstack(runs_of(reduction)) for reduction in reductions]
+    # A log at one steady command says nothing of the range that the robot is driven over.
+    logs = [rows for rows in logs if np.ptp(rows[:, nx:], axis=0).any()] or logs
+    centres = np.median(np.vstack(logs), axis=0)
+    spreads = np.transpose([_spread(rows, centres) for rows in logs])
+    offsets, scales = [], []
+    for centre, by_log in zip(centres, spreads, strict=True):
+        # Calm logs may be most of them, and corrupt ones a few.
+        sizes = np.sort(by_log[by_log > 0]).tolist() or [1.0]
+        scale = rounded(sizes[min(3 * len(sizes) // 4, len(sizes) - 1 - (len(sizes) > 3))], 2)
+        offsets.append(round(float(centre), 2 - math.floor(math.log10(scale))) + 0.0)
+        scales.append(scale)
+    for side, part in (("state", slice(nx)), ("input", slice(nx, None))):
+        proposal.suggest(f"{side}.offset", offsets[part], "Here: the medians.")
+        proposal.suggest(
+            f"{side}.scale", scales[part], "Here: robust deviations while it is driven."
+        )
+
+
+def choose_steps(
+    proposal: Proposal, reductions: Sequence[Reduction], share: float, logs: Sequence[Log]
+) -> None:
+    """The reductions are of one in `share` of the logs."""
+    tapes = [t.tape for t in trajectories_of(reductions) if t.tape]
+    steps = np.concatenate([np.diff(tape.read().stamps) for tape in tapes]) / 1e9
+    usual = steps[np.abs(steps / np.median(steps) - 1) <= 0.5]
+    interval = max(rounded(float(np.mean(usual) if len(usual) else np.median(steps)), 3), 1e-5)
+    proposal.suggest("period", interval, "Here: the usual interval between states.")
+    period, total = proposal.settings.period or interval, share * float(steps.sum())
+    are_runs = all(log.kind is Kind.TABLE for log in logs) and len(logs) >= 20
+    if are_runs or (proposal.settings.split_episode and share * len(tapes) >= MIN_TRAJECTORIES):
+        proposal.suggest("split.duration", 0, "Here: each log or episode is one trajectory.")
+        return
+    least = period * max(30, 2 * len(proposal.settings.names))
+    duration = rounded(max(least, min(10.0, total / _TRAJECTORIES_WANTED)), 2)
+    proposal.suggest("split.duration", duration, "Here: enough trajectories to compare.")
