@@ -10,7 +10,8 @@ from launch_ros.parameter_descriptions import ParameterValue
 
 from launch import Action, LaunchContext, LaunchDescription
 from stochlqr_if_ros.settings import Settings
-from stochlqr_if_ros.settings.files import our_values, read_config
+from stochlqr_if_ros.settings.blocks import our_values
+from stochlqr_if_ros.settings.files import read_config
 from stochlqr_if_ros.timeline.intake import wanted_topics
 
 ARGUMENTS = {

@@ -122,8 +122,21 @@ SPARSE_COLUMN = _fault(
 UNREAD_TOPIC = _fault(
     "unread-topic", "{cause}",
     "a topic's definition is missing or does not fit its bytes: set msg_paths", False)
+SEVERAL_DEFINITIONS = _fault(
+    "several-definitions",
+    "{topic} has several definitions; the first is shown, and replay reads each message by "
+    "its own", "harmless; the bag was merged, or the type changed", False)
 GUESSED_SIGNALS = _fault(
     "guessed-signals", "the signals are guessed from the columns' names", "check them")
+CONFIG_OF_OTHER_NODE = _fault(
+    "config-of-other-node", "{file} lists no signals for {node}, so its block {block} is used",
+    "name the block after this node, or /**")
+UNUSED_BLOCKS = _fault(
+    "unused-blocks", "{file}: the blocks {blocks} are for other nodes, and are not applied",
+    "give their settings with --set if you want them")
+FOREIGN_PARAMETERS = _fault(
+    "foreign-parameters", "{file}: {names} are no settings of ours, and are left to other nodes",
+    "harmless, unless one is misspelt", False)
 
 # Time.
 NO_TIME_COLUMN = _fault(
@@ -328,6 +341,17 @@ OVER_CHECK_BUDGET = _fault(
     "raise the budget, or lower history")
 MISSING_CLOCK = _fault(
     "missing-clock", "use_sim_time is set but /clock is missing", "publish it, or unset that")
+IGNORED_CLOCK = _fault(
+    "ignored-clock",
+    "/clock is published, but use_sim_time is off and the states have no stamps, so steps are "
+    "timed by the wall clock", "set use_sim_time")
+SEVERAL_PUBLISHERS = _fault(
+    "several-publishers", "several publishers send the same states, so their samples are mixed",
+    "stop or remap all but one")
+KEPT_LIVE_CHANGES = _fault(
+    "kept-live-changes",
+    "these were set while the node last ran, and stand in place of the config: {settings}",
+    "put them in the config, or set them back")
 TYPE_MISMATCH = _fault(
     "type-mismatch", "type mismatch: it is published as {types}, and only one can be heard",
     "give all its publishers one type")

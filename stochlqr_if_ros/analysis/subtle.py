@@ -16,6 +16,7 @@ from ..core.problem import Problem
 from ..timeline.tape import Steps, Tape
 
 _MOST_STEPS = 50_000  # Of one trajectory.
+_LEAST_GAIN_ERROR = 0.02  # Where signals are related exactly, far less would stand out.
 _WINDOWS = (1, 6)  # Steps over which a brief fault is looked for.
 _FROZEN_STEPS, _FROZEN_DEVIATION = 6, 8.0
 _LEAST_PEAK_SPREAD = 0.11  # Of the log of a trajectory's largest error, for Gaussian noise.
@@ -83,6 +84,7 @@ def _gains(
     shifts -= np.outer(steps, own)
     sizes += np.outer(steps, own)
     z = _standardised(shifts / np.sqrt(np.abs(sizes) * level), sound, 1.0)
+    z *= np.abs(shifts / sizes) > _LEAST_GAIN_ERROR
     found = []
     for row, k in enumerate(np.abs(z).argmax(axis=1).tolist()):
         factor = 1 - shifts[row, k] / sizes[row, k]

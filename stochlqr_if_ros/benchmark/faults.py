@@ -1,7 +1,6 @@
 """Detection with known truth: 5 of 50 runs carry a fault, and the true plant judges the gain."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -14,8 +13,7 @@ from ..simulation.faults import FAULTS, dataset_with_faults
 from ..simulation.flights import FLIGHT
 from ..simulation.judging import excess_cost
 from ..simulation.plants import DC_MOTOR, PLANTS, Plant, Run
-from ..timeline.recorder import Recorder
-from ..timeline.tally import Tally
+from ..simulation.recording import recorded
 from .metrics import auroc
 from .suite import Outcome, Request, with_progress
 from .suspicion import COLOURS, MOST_REMOVED, gain_without, removal_order, suspicions
@@ -42,12 +40,7 @@ def assessed_runs(runs: Sequence[Run], ridge: float, **values: Any) -> Assessmen
     nx, nu = runs[0].states.shape[1], runs[0].inputs.shape[1]
     names = {"state.signals": f"x[0:{nx}]", "input.signals": f"u[0:{nu}]"}
     settings = Settings().changed({**names, "ridge": ridge, "split.duration": 0, **values})
-    recorder = Recorder(settings, "runs", Tally())
-    for one in runs:
-        stamps = np.arange(len(one.states)) * 10**8
-        recorder.add(stamps, one.states, one.inputs, np.array([stamps, stamps]))
-        recorder.close()
-    return assess(settings, [replace(t, id=k) for k, t in enumerate(recorder.take())], exact=True)
+    return assess(settings, recorded(settings, runs), exact=True)
 
 
 def false_flag_percent(plant: Plant, ridge: float, seeds: range) -> float:

@@ -75,7 +75,7 @@ class Load:
         """States at 100 Hz, each followed by a command."""
         with new_bag(path, storage) as bag:
             for feed in (self.states, self.inputs):
-                bag.declare(feed.topic, ())
+                bag.declare(feed.topic.name, feed.topic.type)
             for k, (states, inputs) in enumerate(self.blocks(messages // 2, seed)):
                 stamps = START + (k * _BLOCK + np.arange(len(states))) * 10**7
                 raws = (

@@ -38,3 +38,31 @@ def leave_one_out(runs: Sequence[Run], ridge: float) -> tuple[Floats, Floats]:
     theta, cost = refit(z, after, ridge)
     fits = [refit(z[owner != k], after[owner != k], ridge) for k in range(len(runs))]
     return np.array([t for t, _ in fits]) - theta, np.array([c for _, c in fits]) - cost
+
+
+def lifted_costs(runs: Sequence[Run], ridge: float, history: int) -> Floats:
+    """The plug-in cost of the model with history, without each run in turn."""
+    nx, nu = runs[0].states.shape[1], runs[0].inputs.shape[1]
+    past = nx * (history + 1)
+
+    def regressors(run: Run) -> Floats:
+        steps = len(run.inputs)
+        states = [run.states[history - lag : steps - lag] for lag in range(history + 1)]
+        inputs = [run.inputs[history - lag : steps - lag] for lag in (*range(1, history + 1), 0)]
+        return np.hstack(states + inputs)
+
+    z, after = (
+        np.vstack(list(map(regressors, runs))),
+        np.vstack([r.states[history + 1 :] for r in runs]),
+    )
+    owner = np.repeat(np.arange(len(runs)), [len(run.inputs) - history for run in runs])
+    A = scipy.linalg.block_diag(np.eye(past, k=-nx), np.eye(nu * history, k=-nu))
+    B, Q = np.eye(len(A), nu, -past), np.diag(np.arange(len(A)) < nx).astype(float)
+    costs = []
+    for own, target in ((z[owner != k], after[owner != k]) for k in range(len(runs))):
+        gram = own.T @ own / len(own) + ridge * np.eye(own.shape[1])
+        theta = np.linalg.solve(gram, own.T @ target / len(own)).T
+        A[:nx], B[:nx], errors = theta[:, :-nu], theta[:, -nu:], target - own @ theta.T
+        P = scipy.linalg.solve_discrete_are(A, B, Q, np.eye(nu))
+        costs.append(np.trace(P[:nx, :nx] @ errors.T @ errors) / len(own))
+    return np.array(costs)

@@ -11,7 +11,7 @@ import numpy as np
 from ..errors import Error
 from ..report.columns import columns, figure
 from ..threads import BLAS_THREAD_VARIABLES
-from . import speed_replay, speed_scoring
+from . import speed_jobs, speed_replay, speed_scoring
 from .suite import Outcome, Request, Timing, with_progress
 
 
@@ -30,9 +30,13 @@ def _live(name: str) -> Callable[[bool], Iterator[Timing]]:
 ROWS = {
     "rescore": speed_scoring.rescore,
     "many": speed_scoring.many,
+    "history": speed_scoring.history,
+    "table": speed_jobs.table,
+    "store": speed_jobs.store,
+    "rig": speed_jobs.rig,
     "replay": speed_replay.replay,
     "scaling": speed_replay.scaling,
-    **{name: _live(name) for name in ("cpu", "rate", "window")},
+    **{name: _live(name) for name in ("cpu", "rate", "window", "checked")},
 }
 
 

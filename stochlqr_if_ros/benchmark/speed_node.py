@@ -10,22 +10,33 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
+from std_srvs.srv import Trigger
 
 from ..logs.discover import one_log
+from ..messages.topic import Topic
 from ..offline.replay.corpus import gather
 from ..ros.loopback import NODE, joined_domain, ros_arguments, running
 from ..ros.probe import IDLE_SUBSCRIBER, Probe
 from ..settings import Settings
-from .loads import ODOMETRY
+from ..settings.signals import expand_slices
+from ..simulation.plants import Run
+from ..simulation.recording import START
+from ..simulation.rigs import CONDITIONS, Rig
+from ..simulation.robots import ROBOTS
+from .loads import ODOMETRY, Feed
+from .speed_jobs import stored_runs
 from .suite import Timing
 
 _TOPICS = [(feed.topic.name, feed.topic.type) for feed in (ODOMETRY.states, ODOMETRY.inputs)]
+_JOINTS = "sensor_msgs/msg/JointState"
 _HELD = 1000
 _TRAJECTORY_SECONDS = 0.5
 
 
 @contextmanager
-def _started(function: str, values: dict[str, Any], topics: int = 2) -> Iterator[tuple[Probe, int]]:
+def _started(
+    function: str, values: dict[str, Any], topics: Sequence[tuple[str, str]] = _TOPICS
+) -> Iterator[tuple[Probe, int]]:
     parameters = {key: json.dumps(value) for key, value in values.items()}
     arguments = [*ros_arguments(parameters), "--log-level", "error"]
     with (
@@ -33,8 +44,8 @@ def _started(function: str, values: dict[str, Any], topics: int = 2) -> Iterator
         running(function, arguments, stdout=subprocess.DEVNULL) as child,
         Probe() as probe,
     ):
-        probe.advertise(_TOPICS)
-        probe.wait_for_subscribers([name for name, _ in _TOPICS[:topics]])
+        probe.advertise({*_TOPICS, *topics})
+        probe.wait_for_subscribers([name for name, _ in topics])
         yield probe, child.pid
 
 
@@ -84,7 +95,10 @@ def cpu(quick: bool) -> Iterator[Timing]:
     """The node also takes commands at 20 Hz and scores every 10 s; the baseline does neither."""
     for rate in (100, 1000)[quick:]:
         count, costs = rate * (1 if quick else 30), []
-        for function, values, topics in ((NODE, ODOMETRY.settings, 2), (IDLE_SUBSCRIBER, {}, 1)):
+        for function, values, topics in (
+            (NODE, ODOMETRY.settings, _TOPICS),
+            (IDLE_SUBSCRIBER, {}, _TOPICS[:1]),
+        ):
             with _started(function, values, topics) as (probe, pid):
                 _stream(probe, rate, rate // 2, rate // 20)
                 before = _cpu_seconds(pid)
@@ -152,3 +166,41 @@ def window(quick: bool) -> Iterator[Timing]:
         scored = probe.summaries[-1]["newest"]["id"] + 1
     work = f"node's memory after {scored} trajectories, window 200"
     yield Timing(work, sizes[-1], sizes[len(sizes) // 10], "MB", "after a tenth of them")
+
+
+def checked(quick: bool) -> Iterator[Timing]:
+    """From a trajectory's end to its checked controller, on two quadrotors as one robot."""
+    held, fresh, steps = (20, 2, 200) if quick else (200, 6, 400)
+    rig = Rig(ROBOTS["quadrotor"](), CONDITIONS["noise"])
+    halves = zip(*(rig.logs(held + fresh, steps, seed) for seed in (0, 1)), strict=True)
+    runs = [
+        Run(np.hstack([a.states, b.states]), np.hstack([a.inputs, b.inputs])) for a, b in halves
+    ]
+    feeds = [
+        Feed(Topic(name, _JOINTS), expand_slices([f"effort[0:{n}]"]), n)
+        for name, n in (("/x", 12), ("/u", 4))
+    ]
+    values: dict[str, Any] = {"state.signals": feeds[0].signals, "input.signals": feeds[1].signals}
+    values |= {"history": 8, "ridge": 1e-8, "period": 0.05, "split.duration": 0, "window": held}
+    delays = []
+    with TemporaryDirectory() as folder:
+        values["store"] = str(stored_runs(Path(folder, "store.sqlite"), runs[:held], values))
+        with _started(NODE, values, [(feed.topic.name, _JOINTS) for feed in feeds]) as (probe, _):
+            probe.wait_for(lambda: probe.controllers)
+            for k, run in enumerate(runs[held:], 1):
+                stamps = START + 50_000_000 * (2 * steps * k + np.arange(steps + 1))
+                commands = np.vstack([run.inputs, run.inputs[-1]])
+                for pair in zip(
+                    feeds[0].serialised(stamps, run.states),
+                    feeds[1].serialised(stamps, commands),
+                    strict=True,
+                ):
+                    probe.publish("/u", pair[1])
+                    probe.publish("/x", pair[0])
+                time.sleep(0.3)
+                started = time.perf_counter()
+                probe.call("end_trajectory", Trigger)
+                probe.wait_for(lambda count=k: len(probe.controllers) > count)  # type: ignore[misc]
+                delays.append(time.perf_counter() - started)
+    work = f"trajectory's end to its checked controller, nx = 12, history 8, {held} held"
+    yield Timing(work, float(np.median(delays)), np.nan, "s", "")

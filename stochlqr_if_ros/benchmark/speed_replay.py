@@ -18,7 +18,7 @@ import sys
 {}
 print(*(line.split()[1] for line in open("/proc/self/status") if "VmHWM" in line), file=sys.stderr)
 """
-_REPLAY = "from stochlqr_if_ros.cli.main import main\nassert not main()"
+COMMAND = "from stochlqr_if_ros.cli.main import main\nassert not main()"
 _DESERIALISE = """
 from pathlib import Path
 from rosbags.highlevel import AnyReader
@@ -29,19 +29,29 @@ with AnyReader([Path(sys.argv[1])]) as reader:
 _MESSAGES = 600_000
 
 
-def _measure(program: str, *arguments: str) -> tuple[float, float]:
-    """Seconds, and peak megabytes."""
-    started = time.perf_counter()
+def _figures(program: str, *arguments: str) -> list[str]:
     command = [sys.executable, "-c", _WITH_PEAK.format(program), *arguments]
     done = subprocess.run(command, capture_output=True, text=True, timeout=1800)
     if done.returncode:
         raise Error(f"a timed command failed: {done.stderr[-300:]}")
-    return time.perf_counter() - started, int(done.stderr.split()[-1]) / 1024
+    return done.stderr.split()
+
+
+def measured(program: str, *arguments: str) -> tuple[float, float]:
+    """Seconds, and peak megabytes."""
+    started = time.perf_counter()
+    peak = int(_figures(program, *arguments)[-1]) / 1024
+    return time.perf_counter() - started, peak
+
+
+def own_time(program: str, *arguments: str) -> float:
+    """Of a program that reports the seconds that count."""
+    return float(_figures(program, *arguments)[-2])
 
 
 def _replayed(load: Load, bag: Path) -> tuple[float, float]:
     settings = [f"--set={key}={json.dumps(value)}" for key, value in load.settings.items()]
-    return _measure(_REPLAY, "replay", str(bag), *settings)
+    return measured(COMMAND, "replay", str(bag), *settings)
 
 
 def replay(quick: bool) -> Iterator[Timing]:
@@ -49,7 +59,7 @@ def replay(quick: bool) -> Iterator[Timing]:
     for storage in ("mcap", "sqlite3"):
         with TemporaryDirectory() as folder:
             ODOMETRY.write(bag := Path(folder) / "bag", count, storage)
-            baseline, ours = _measure(_DESERIALISE, str(bag))[0], _replayed(ODOMETRY, bag)[0]
+            baseline, ours = measured(_DESERIALISE, str(bag))[0], _replayed(ODOMETRY, bag)[0]
         yield Timing(
             f"replay {count} messages, {storage}", ours, baseline, "s", "rosbags deserialising"
         )

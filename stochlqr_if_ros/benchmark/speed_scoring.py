@@ -11,8 +11,10 @@ from ..core.moments import Layout
 from ..library.valuator import Valuator
 from ..simulation.flights import FLIGHT
 from ..simulation.plants import Run
+from ..simulation.rigs import CONDITIONS, Rig
+from ..simulation.robots import ROBOTS
 from .metrics import median_seconds
-from .refits import leave_one_out
+from .refits import leave_one_out, lifted_costs
 from .suite import Timing
 
 _RIDGE = 1e-3
@@ -70,3 +72,20 @@ def many(quick: bool) -> Iterator[Timing]:
     ]
     ours, baseline = (1e3 * np.median(rounds, axis=0)).tolist()
     yield Timing(f"first-order, N = {count}", ours, baseline, "ms", "one matrix-vector pass")
+
+
+def history(quick: bool) -> Iterator[Timing]:
+    rig = Rig(ROBOTS["quadrotor"](), CONDITIONS["noise"])
+    runs, ridge = rig.logs(10 if quick else 100, 400, 0), 1e-8
+    valuator = Valuator(FLIGHT.nx, FLIGHT.nu, ridge=ridge, history=8)
+    for run in runs:
+        valuator.add(run.states, run.inputs)
+    jobs = partial(valuator.evaluate, exact=True), partial(lifted_costs, runs, ridge, 8)
+    rounds = [
+        [median_seconds(job, repeats) for job, repeats in zip(jobs, (5, 1), strict=True)]
+        for _ in range(_ROUNDS)
+    ]
+    ours, baseline = (1e3 * np.median(rounds, axis=0)).tolist()
+    yield Timing(
+        f"exact, history 8, N = {len(runs)}", ours, baseline, "ms", "a loop of SciPy refits"
+    )

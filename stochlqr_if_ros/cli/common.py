@@ -3,7 +3,7 @@
 import shlex
 import sys
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING
 
 from ..errors import printable
@@ -37,11 +37,11 @@ def add_settings(parser: ArgumentParser) -> None:
     add_overrides(parser)
 
 
-def settings_for(options: Namespace, logs: Sequence["Log"]) -> "Settings":
+def settings_for(options: Namespace, logs: list["Log"]) -> "Settings":
     from ..offline.replay import api
     from ..settings.files import load_values
 
-    return api.settings_for(load_values(options.config, options.set), logs)
+    return api.settings_for(options.config, load_values(None, options.set), logs)
 
 
 def next_step(command: str, *words: str) -> str:

@@ -10,9 +10,9 @@ from typing import NoReturn
 from .. import __version__
 from ..errors import Error, printable
 from ..threads import prefer_one_blas_thread
-from . import benchmark, curate, demo, init, inspect, merge, replay, simulate
+from . import benchmark, curate, demo, export, init, inspect, merge, replay, simulate
 
-_COMMANDS = (replay, inspect, init, curate, merge, demo, simulate, benchmark)
+_COMMANDS = (replay, inspect, init, export, curate, merge, demo, simulate, benchmark)
 _PACKAGES = {"yaml": "PyYAML", "jinja2": "Jinja2", "backports": "rosbags", "lz4": "rosbags"}
 
 

@@ -13,7 +13,7 @@ from .witness import Witness, free_fit, free_model
 
 _HORIZONS = (4, 8, 16, 32)  # Steps.
 _SETTLED = 0.1  # Of a response's size.
-_UNKNOWN = 1.0
+_FAR, _UNKNOWN = 1.5, 1.0  # Likewise: how far it has moved since a short history, and its spread.
 _CHANCE = 3.0  # Deviations.
 _REGION_HISTORY = 4
 _REGION_STEPS = 256  # Per group.
@@ -47,7 +47,8 @@ def _unsettled(witness: Witness, resamples: Sequence[Model]) -> Iterator[str]:
     spread = np.linalg.norm(np.std([_responses(m, delay) for m in resamples[:12]], axis=0), axis=1)
     if (np.maximum(moved, spread) < _SETTLED * size).any():
         return
-    if witness.predictive >= 8 and (overall > np.maximum(size, _CHANCE * spread)).any():
+    is_far = np.median(overall / size) > _FAR and (overall > _CHANCE * spread).any()
+    if witness.predictive >= 8 and is_far:
         yield (
             f"{_NO_FIT}: the response to a command never settles as the history grows; {_REMEDY}"
         )

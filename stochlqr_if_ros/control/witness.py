@@ -20,12 +20,12 @@ from .loop import Model
 
 HISTORIES = (0, 1, 2, 4, 8, 16, 32)
 _LEAST_HISTORY = 8
-_MOST_TAPS = 640
+_USUAL_TAPS, _MOST_TAPS = 400, 640  # Time grows with their cube. The more only for a short history.
 _MOST_LEAD = 4  # Steps of input.delay that the witness does not take on trust.
 _FOLDS = 5
 _CHOICE_STEPS, _WITNESS_STEPS = 2048, 8192  # Per group.
 _AS_GOOD = 0.001  # In the mean log error.
-_RIDGE = 1e-11  # Of each signal's variance: just enough for signals that are functions of others.
+_RIDGE = 1e-12  # Of each signal's variance: just enough for signals that are functions of others.
 
 
 def _factored(layout: Layout, total: Floats) -> tuple[Floats, Floats, Floats]:
@@ -96,7 +96,8 @@ def longest_supported(tapes: Tapes, wanted: int, lead: int = 0) -> int:
         history
         for history in (wanted, 48, 32, 24, 16, 12, 8, 6, 4, 2, 1)
         if history <= min(wanted, MAX_HISTORY)
-        and (tapes.nx + tapes.nu) * (history + abs(lead) + 1) <= _MOST_TAPS
+        and (tapes.nx + tapes.nu) * (history + 1)
+        <= (_USUAL_TAPS if history > _LEAST_HISTORY else _MOST_TAPS)
         and tapes.supports(history + abs(lead))
     )
     return next(fitting, 0)

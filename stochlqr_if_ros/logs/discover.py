@@ -69,7 +69,7 @@ def find_logs(paths: Iterable[str]) -> list[Log]:
             for reason, files in search.passed_over.items()
         )
         if found:
-            logs += [replace(found[0], notes=notes), *found[1:]]
+            logs += [replace(found[0], notes=found[0].notes + notes), *found[1:]]
         elif path.is_file():  # As a shell's wildcard picks up.
             outputs.append(Log(str(path), None, problem="it is one of our own results; give a log"))
         else:

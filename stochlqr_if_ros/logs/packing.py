@@ -56,13 +56,13 @@ def _packed(path: Path) -> Any:
     return None
 
 
-def _pieces(stream: Any, damage: list[bool]) -> Iterator[bytes]:
+def _pieces(stream: Any, damage: list[Exception]) -> Iterator[bytes]:
     with stream:
         try:
             while piece := stream.read1(1 << 16):
                 yield piece
-        except Exception:  # Each library has its own errors for damage.
-            damage.append(True)
+        except Exception as error:  # Each library has its own errors for damage.
+            damage.append(error)
 
 
 def head_of(path: Path, size: int = 512) -> bytes:
@@ -87,19 +87,42 @@ def too_large(limit: int) -> LogError:
     )
 
 
-def unpacked(path: Path, resources: ExitStack, losses: list[Finding]) -> Path:
-    """The file itself, or a temporary copy of as much of its content as is intact."""
+def unpacked(
+    path: Path, resources: ExitStack, losses: list[Finding], has_own_end: bool = False
+) -> Path:
+    """The file itself, or a temporary copy of as much of its content as is intact.
+
+    rosbag2 may leave its frame open, so a format that `has_own_end` is left to say if it is whole.
+    """
     if (stream := _packed(path)) is None:
         return path
     target = Path(resources.enter_context(TemporaryDirectory())) / "unpacked"
     limit, last = most_unpacked(path.stat().st_size), b""
-    damage: list[bool] = []
+    damage: list[Exception] = []
     with target.open("wb") as file:
         for last in _pieces(stream, damage):
             if file.write(last) and file.tell() > limit:
                 raise too_large(limit)
-        if damage:
+        if damage and not (has_own_end and isinstance(damage[0], EOFError)):
             losses.append(findings.DAMAGED_COMPRESSION().about(path.name))
             if b"\n" in last and b"\0" not in last:  # Text, whose last number may be cut in two.
                 file.truncate(file.tell() - len(last) + last.rindex(b"\n") + 1)
     return target
+
+
+def inflated(data: bytes, method: str, most: int) -> bytes:
+    """As much as is intact of one frame or several. Raises ValueError for damage."""
+    makers: dict[str, Callable[[], Any]] = {
+        "zstd": lambda: zstd_library().ZstdDecompressor(),
+        "lz4": lambda: import_module("lz4.frame").LZ4FrameDecompressor(),
+        "bz2": bz2.BZ2Decompressor,
+    }
+    room, parts = min(most, MOST_BYTES, most_unpacked(len(data))), []
+    while data and room > 0:
+        frame = makers[method]()
+        try:
+            parts.append(frame.decompress(data, room))
+        except Exception as error:  # Each library has its own errors for damage.
+            raise ValueError(error) from None
+        room, data = room - len(parts[-1]), (frame.unused_data if frame.eof else b"")
+    return parts[0] if len(parts) == 1 else b"".join(parts)

@@ -1,6 +1,7 @@
 """Wanted numbers from batches of serialised messages, without deserialising them."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 from zlib import crc32
@@ -23,26 +24,21 @@ _MOST_PLANS = 32
 @dataclass(frozen=True)
 class MessageType:
     schema: Schema
-    deserialise: Deserialise
-    is_cdr: bool = True
+    deserialise: Deserialise | None = None  # The middleware's, for what a walk does not cover.
+    is_ros1: bool = False
 
-    def open(self, raw: bytes) -> tuple[Any, list[int]]:
-        """The message, None if unreadable; and if it was walked, the bytes that shaped it."""
+    def open(self, raw: bytes) -> tuple[Any, list[int] | str]:
+        """The message and the bytes that shaped it; or why it was not walked, after None or the
+        deserialised message."""
         try:
-            if self.is_cdr:
-                walk = Walk(self.schema, raw)
-                return walk.tree, walk.control
-        except Malformed:
-            return None, []
-        except NotCovered:
-            pass
-        return self.parse(raw), []
-
-    def parse(self, raw: bytes) -> Any:
-        try:
-            return self.deserialise(raw)
-        except Exception:  # Deserialisers fail in many ways on bad bytes.
-            return None
+            walk = Walk(self.schema, raw, self.is_ros1)
+            return walk.tree, walk.control
+        except Malformed as error:
+            return None, f"the definition of {self.schema.root} does not fit the bytes: {error}"
+        except NotCovered as error:
+            with suppress(Exception):  # Deserialisers fail in many ways on bad bytes.
+                return self.deserialise and self.deserialise(raw), str(error)
+            return None, str(error)
 
 
 @dataclass(frozen=True)
@@ -105,6 +101,7 @@ class Decoder:
         self._kind, self._paths, self._exact = kind, paths, exact
         self._plans: list[_Plan] = []
         self.unreadable = self.incomplete = 0  # Counts of messages, for the caller to reset.
+        self.misfit = ""  # Why a message was last unreadable.
         self.missing: dict[int, str] = {}  # Why a column was last not found.
         self.joints: dict[int, str] = {}
         self.reordered = ""  # How the name at a wanted position changed.
@@ -152,10 +149,14 @@ class Decoder:
         """A plan of size 0 holds the values of one deserialised message."""
         message, control = self._kind.open(raw)
         if message is None:
+            self.misfit = str(control)
             return None
         plan = _Plan(message, self._paths, self._exact)
-        if control:
-            plan.size, plan.control = len(raw), np.array(control + plan.lookup.text_read)
+        if isinstance(control, list):
+            plan.size, plan.control = (
+                len(raw),
+                np.array(control + plan.lookup.text_read, dtype=np.intp),
+            )
             plan.expected = np.frombuffer(raw, np.uint8)[plan.control]
         return plan
 

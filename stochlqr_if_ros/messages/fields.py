@@ -29,7 +29,7 @@ class Lookup:
         node, names = self._message, None
         for part in path:
             for name in NAME_FIELDS:
-                if not isinstance(found := _member(node, name), Text | str | None):
+                if isinstance(found := _member(node, name), list | tuple):
                     names = found
             node = _member(node, part.field)
             if part.element is None:

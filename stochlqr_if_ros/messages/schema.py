@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import islice
 
 from ..errors import SignalError, nearest
 from ..settings.signals import FieldPath, Part
@@ -70,7 +71,10 @@ class Schema:
             )
 
     def is_quaternion(self, type_name: str) -> bool:
-        return set(self.types.get(type_name, ())) == set("xyzw")
+        members = self.types.get(type_name, {})
+        return set(members) == set("xyzw") and all(
+            m.type in NUMBERS and m.count is None for m in members.values()
+        )
 
     def _members(self, type_name: str) -> Mapping[str, Field]:
         members = self.types.get(type_name, {})
@@ -80,7 +84,7 @@ class Schema:
 
     def _choices(self, wanted: FieldPath) -> list[str]:
         """Paths to numbers. Any that differ only by a wrapper, as in TwistStamped, stand alone."""
-        paths = list(self._paths(self.root, ()))
+        paths = list(islice(self._paths(self.root, ()), 2000))
         names = [part.field for part in wanted]
 
         def wraps(long: Sequence[str], short: Sequence[str]) -> bool:

@@ -56,7 +56,10 @@ def find_stamp(schema: Schema, field: str, unit: str) -> StampField | None:
             continue
         if found.count is not None:
             continue
-        if set(schema.types.get(found.type, ())) == {"sec", "nanosec"}:
+        members = schema.types.get(found.type, {})
+        if set(members) == {"sec", "nanosec"} and all(
+            "int" in m.type and m.type in NUMBERS and m.count is None for m in members.values()
+        ):
             return StampField(name, [(*path, Part("sec")), (*path, Part("nanosec"))], True, "ns")
         if found.type in NUMBERS and name in (field, "timestamp"):
             known = "us" if is_px4 and unit == "auto" else unit

@@ -10,6 +10,8 @@ from pathlib import Path
 from tempfile import TemporaryFile
 
 from ..errors import Error
+from ..logs.bags.metadata import NAME
+from ..logs.bags.recordings import recording_of
 from ..logs.identify import looks_like_log
 from ..logs.log import Log
 
@@ -29,9 +31,14 @@ def check_outputs(
         taken.add(_identity(path))
         if path.is_dir():
             raise Error(f"{path} is a folder; give a file name")
-        if looks_like_log(path):
+        if looks_like_log(path) or _is_in_bag(path):
             raise Error(f"{path} is a log or a store, and is left as it is; choose another name")
         _check_writable(path)
+
+
+def _is_in_bag(path: Path) -> bool:
+    """A new file with such a name would be taken for part of the bag."""
+    return path.name == NAME or (recording_of(path) is not None and (path.parent / NAME).exists())
 
 
 def _identity(path: Path) -> object:

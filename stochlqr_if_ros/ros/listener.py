@@ -44,7 +44,7 @@ class Listener:
             self._taps[topic] = Tap(node, topic, self.intake, patience)
         self._lead = next(iter(self._taps.values()))
         self._closed_at = 0  # The lead's message count when quiet last closed a trajectory.
-        self._next_look = 0.0
+        self._next_look, self._ignores_clock = 0.0, False
         self._skew, self._correction = time.monotonic_ns() - time.time_ns(), 0
 
     def poll(self, end_trajectory: bool = False) -> list[Trajectory]:
@@ -71,17 +71,29 @@ class Listener:
             if now >= self._next_look or not tap.is_connected:
                 tap.follow_publishers()
         if now >= self._next_look:
+            self._ignores_clock |= (
+                self._is_on_wall_time() and self._node.count_publishers(clock) > 0
+            )
             self._next_look = now + _GRAPH_SECONDS
+
+    def _is_on_wall_time(self) -> bool:
+        reference = self.intake.reference
+        if self._sim_time or reference is None or self.intake.settings.clock != "auto":
+            return False
+        return self.intake.readers[reference.origin].stamp is None
 
     def faults(self) -> list[Finding]:
         """All that is wrong with the data. Silence is only a state of the link, so it is not."""
-        return [*(f for tap in self._taps.values() for f in tap.faults()), *self._time_faults()]
+        return [
+            *(f for tap in self._taps.values() for f in tap.faults() + tap.doubts()),
+            *self._time_faults(),
+        ]
 
     def _time_faults(self) -> list[Finding]:
         notes = list(self.intake.tally.notes.values())
         if self._sim_time and not self._node.get_clock().now().nanoseconds:
             notes.append(findings.MISSING_CLOCK())
-        return notes
+        return notes + [findings.IGNORED_CLOCK()] * self._ignores_clock
 
     def statuses(self) -> Iterator[Status]:
         yield from (tap.status() for tap in self._taps.values())

@@ -12,15 +12,17 @@ from std_srvs.srv import SetBool, Trigger
 
 from ..errors import StoreError
 from ..findings import Finding
+from ..live.changes import kept_changes, save_changes, with_saved_changes
 from ..live.checker import Update
-from ..live.health import DropWatch, scoring_statuses
+from ..live.health import DropWatch, Status, scoring_statuses
 from ..live.ledger import Ledger
 from ..live.solver import Solver
+from ..settings import Settings
 from ..store import Store
 from ..timeline.trajectory import Trajectory
 from .listener import Listener
 from .outputs import Outputs
-from .parameters import Changes, declare_settings
+from .parameters import Changes, declare_settings, read_settings
 from .services import offer_service, requested_ids
 
 _POLL_SECONDS = 0.1
@@ -30,8 +32,12 @@ _LAST_UPDATE_SECONDS = 3.0  # Within the five that `ros2 launch` allows after SI
 class InfluenceNode(Node):
     def __init__(self, parameter_files: Sequence[str] = ()) -> None:
         super().__init__("influence_node", automatically_declare_parameters_from_overrides=True)
-        self._as_written = settings = declare_settings(self, parameter_files)
+        self._notes: list[Finding] = []
+        settings, config = read_settings(self, parameter_files, self._notes)
+        self._configured = settings
         store = Store(settings.store, writable=True) if settings.store else None
+        self._as_written = settings = with_saved_changes(store, settings) if store else settings
+        declare_settings(self, settings, config)
         settings = store.close_slices(settings) if store else settings
         self._listener, self._changes = Listener(self, settings), Changes(self, settings)
         self._ledger, self._drops = Ledger(store, settings.window), DropWatch()
@@ -71,18 +77,25 @@ class InfluenceNode(Node):
             self._solver.settings = settings
             self._solver.wake()
 
+    def _setting_faults(self, settings: Settings) -> list[Finding]:
+        return self._notes + kept_changes(self._configured, self._as_written, settings)
+
     def _dropped(self) -> Counter[str]:
         tallies = self._listener.intake.tally, self._ledger.tally
         return sum((Counter(dict(tally.dropped)) for tally in tallies), Counter())
 
     def _publish(self, update: Update) -> None:
-        self._outputs.publish(update, self._dropped(), [*self._faults, *self._ledger.faults])
+        self._ledger.with_store(
+            partial(save_changes, configured=self._configured, now=update.settings)
+        )
+        faults = [*self._faults, *self._ledger.faults, *self._setting_faults(update.settings)]
+        self._outputs.publish(update, self._dropped(), faults)
 
     def _report(self) -> None:
         scoring = scoring_statuses(self._solver, self._ledger)
-        self._outputs.report(
-            [*scoring, *self._listener.statuses(), self._drops.status(self._dropped())]
-        )
+        settings = Status.of("settings", self._setting_faults(self._solver.settings), "as given")
+        drops = self._drops.status(self._dropped())
+        self._outputs.report([*scoring, *self._listener.statuses(), drops, settings])
 
     def _end_trajectory(self, _: Any) -> str:
         self._take(closed := self._listener.poll(end_trajectory=True))

@@ -3,15 +3,19 @@
 from __future__ import annotations  # Parameter is generic only from Kilted on.
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 
-from ..errors import Error, SettingsError
+from .. import findings
+from ..errors import Error, SettingsError, listed
+from ..findings import Finding
 from ..settings import CHANGEABLE, FIELDS, Settings
-from ..settings.files import our_values, read_config
+from ..settings.blocks import foreign_keys, our_values
+from ..settings.files import read_blocks, read_config
 
 _CONFIG = "A parameter file, read as the replayer reads it. Other parameters override it."
 
@@ -21,26 +25,38 @@ def _plain(parameter: Parameter[Any]) -> Any:
     return value if value is None or isinstance(value, str | int | float) else list(value)
 
 
-def declare_settings(node: Node, parameter_files: Sequence[str]) -> Settings:
-    """Read the overrides, which the node declared automatically, and declare them properly."""
+def read_settings(
+    node: Node, parameter_files: Sequence[str], notes: list[Finding]
+) -> tuple[Settings, str]:
+    """From the overrides, which the node declared automatically, and the config that they name."""
     given = {name: _plain(p) for name, p in node.get_parameters_by_prefix("").items()}
-    given = our_values(given)
-    for name in given:
+    for name in {"config", *our_values(given)} & set(given):
         node.undeclare_parameter(name)
-    config, name = str(given.pop("config", "") or ""), node.get_fully_qualified_name()
-    values = read_config(config, name) if config else {}
+    config, name = str(given.get("config") or ""), node.get_fully_qualified_name()
+    given, has_signals = our_values(given), "state.signals" in given
+    values = read_config(config, name, notes, has_signals) if config else {}
+    for path in parameter_files:
+        with suppress(SettingsError):  # If ROS could read it, that is enough.
+            foreign = [key for key in foreign_keys(read_blocks(path)) if key in given]
+            given = {key: value for key, value in given.items() if key not in foreign}
+            notes += [findings.FOREIGN_PARAMETERS(file=path, names=listed(foreign))] * bool(foreign)
     if "state.signals" not in values | given:
         # ROS ignores a file that names another node, which would restore every default.
         for path in parameter_files:
-            if "state.signals" in (found := read_config(path, name)) or len(parameter_files) == 1:
+            if (
+                "state.signals" in (found := read_config(path, name, notes))
+                or len(parameter_files) == 1
+            ):
                 values |= found
     if str(values.get("use_sim_time")).lower() == "true":
         node.set_parameters([Parameter("use_sim_time", value=True)])
-    settings = Settings().changed(our_values(values) | given).checked()
+    return Settings().changed(our_values(values) | given).checked(), config
+
+
+def declare_settings(node: Node, settings: Settings, config: str) -> None:
     _declare(node, "config", config, _CONFIG)
     for key, entry in FIELDS.items():
         _declare(node, key, settings.value(key), entry.metadata["help"])
-    return settings
 
 
 def _declare(node: Node, key: str, value: Any, description: str) -> None:

@@ -16,6 +16,7 @@ from ..findings import Finding
 from ..live.health import Level, Status
 from ..settings import Settings
 from ..timeline.intake import Intake
+from ..timeline.sources import Role, topic_sources
 from .definitions import message_class, message_type
 
 try:
@@ -23,6 +24,7 @@ try:
 except ImportError:  # Humble.
     from rclpy.qos_event import SubscriptionEventCallbacks  # type: ignore[no-redef,import-not-found,unused-ignore]
 
+_INTERLEAVED = 10
 _GRACE = 2.0  # Seconds for discovery, before a missing topic is a fault.
 
 
@@ -47,7 +49,11 @@ class Tap:
         self._publishers, self._asked = 0, (False, False)  # Reliable, and latched.
         self._arrived: list[tuple[int, bytes]] = []
         self._started = self.last_heard = time.monotonic()
-        self.messages = self._number = 0
+        self.messages = self._number = self._latest = 0
+
+        self._interleaved = (
+            0  # Times that the numbering went back while there were several publishers.
+        )
 
     @property
     def is_connected(self) -> bool:
@@ -139,6 +145,10 @@ class Tap:
         chain = [self._number, *numbers] if self._number else numbers
         if self._publishers == 1 and all(a < b for a, b in pairwise(chain)):
             self._intake.tally.drop("lost in transport", chain[-1] - chain[0] + 1 - len(chain))
+        self._interleaved += (self._publishers > 1) * sum(
+            a >= b > 0 for a, b in pairwise([self._latest, *numbers])
+        )
+        self._latest = numbers[-1]
         self._number = numbers[-1] if self._publishers == 1 else 0
 
     def drain(self, correction: int) -> None:
@@ -164,6 +174,16 @@ class Tap:
         fault = self._mismatch or (findings.UNUSABLE_TOPIC(cause=cause) if cause else None)
         return [fault.about(self.name)] if fault else []
 
+    def doubts(self) -> list[Finding]:
+        """Publishers of different joints may share a topic, and so may those of commands."""
+        reader = self._intake.readers.get(self._key)
+        is_mixed = self._interleaved >= _INTERLEAVED if self._latest else self._publishers > 1
+        if not (reader and is_mixed and not self._intake.settings.open_slices):
+            return []
+        states = (s for s in topic_sources(self._intake.settings) if s.role is Role.STATE)
+        shared = any(reader.share_with(source) > 0.9 for source in states)
+        return [findings.SEVERAL_PUBLISHERS().about(self.name)] * shared
+
     def _silence(self) -> list[Finding]:
         now = time.monotonic()
         if not self._publishers and now - self._started > _GRACE:
@@ -180,4 +200,4 @@ class Tap:
         state = f"{self.name}: {'receiving' if self.messages else 'waiting'}"
         if faults := self.faults():
             return Status.of(self.name, faults, state, values, Level.ERROR)
-        return Status.of(self.name, self._silence(), state, values)
+        return Status.of(self.name, self.doubts() + self._silence(), state, values)

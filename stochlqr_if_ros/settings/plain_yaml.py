@@ -50,7 +50,14 @@ def _plain(node: Any, origin: str, budget: list[int], depth: int) -> Any:
     own: dict[str, Any] = {}
     for key, item in node.value:
         name, value = str(key.value).strip(), _plain(item, origin, budget, depth + 1)
-        if name in own:
+        if (
+            name in own
+            and not depth
+            and all(isinstance(v, dict) and "ros__parameters" in v for v in (own[name], value))
+        ):
+            both = [block["ros__parameters"] for block in (own[name], value)]  # ROS joins them.
+            value = {"ros__parameters": _joined(*both)}
+        elif name in own:
             line = key.start_mark.line + 1
             raise SettingsError(f"{origin}: {name} appears again at line {line}; keep one")
         if name == "<<" and isinstance(value, dict):
@@ -58,3 +65,9 @@ def _plain(node: Any, origin: str, budget: list[int], depth: int) -> Any:
         else:
             own[name] = value
     return merged | own
+
+
+def _joined(first: Any, second: Any) -> Any:
+    if not (isinstance(first, dict) and isinstance(second, dict)):
+        return second
+    return first | {key: _joined(first.get(key), value) for key, value in second.items()}

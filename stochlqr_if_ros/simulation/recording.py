@@ -1,13 +1,17 @@
 """Simulated runs as bags. Values are float64 and times are integers, so nothing is lost."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from ..logs.bags.writer import new_bag
-from ..settings import Settings
+from ..settings import Settings, nanoseconds
 from ..settings.writing import config_text
+from ..timeline.recorder import Recorder
+from ..timeline.tally import Tally
+from ..timeline.trajectory import Trajectory
 from .flights import FLIGHT, SETTINGS, messages
 from .plants import Run
 
@@ -47,3 +51,13 @@ def write_tables(folder: Path, runs: Sequence[Run], period: float) -> None:
         table = np.column_stack([period * np.arange(len(inputs)), run.states, inputs])
         header = ",".join(["time_s", *names])
         np.savetxt(folder / f"run{number:03}.csv", table, "%.9g", ",", header=header, comments="")
+
+
+def recorded(settings: Settings, runs: Sequence[Run]) -> list[Trajectory]:
+    """As trajectories, with no log in between."""
+    recorder = Recorder(settings, "runs", Tally())
+    for run in runs:
+        stamps = np.arange(len(run.states)) * (nanoseconds(settings.period) or 10**8)
+        recorder.add(stamps, run.states, run.inputs, np.array([stamps, stamps]))
+        recorder.close()
+    return [replace(t, id=k) for k, t in enumerate(recorder.take())]

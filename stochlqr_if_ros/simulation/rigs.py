@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ..core.arrays import Floats
 from ..errors import Error
 from .plants import Run
 from .robots import Robot
@@ -61,11 +62,11 @@ class Rig:
             rate = _FILTER * seen[half:] + (1 - _FILTER) * (position - seen[:half]) / robot.period
         wind = _WIND_MEMORY * wind + _WIND * math.sqrt(1 - _WIND_MEMORY**2) * flaws.windy * gust
         self._update = np.vstack([position, rate, after, applied, wind, command, queue[:-nu]])
-        self._size, self._noises = len(self._update), 2 * nx
-        self._applied = applied[:, : self._size + nu]
+        self.size, self.noises = len(self._update), 2 * nx
+        self._applied = applied[:, : self.size + nu]
         A, B = robot.linearised
         linear = (self._update + self._update[:, -nx:] @ (A @ x + B @ applied))[:, :-nx]
-        on_state, on_command, on_noise = np.split(linear, [self._size, self._size + nu], axis=1)
+        on_state, on_command, on_noise = np.split(linear, [self.size, self.size + nu], axis=1)
         self.system = System(on_state, on_command, on_noise, nx)
         self._dither = _DITHER * robot.roughness / np.abs(B[half:]).max(axis=0)
 
@@ -75,24 +76,30 @@ class Rig:
         sizes = self._dither / (_DITHER * self.robot.roughness)
         return self.system.lqg(np.eye(self.robot.nx), np.diag((0.1 * sizes) ** -2.0))
 
+    def advance(self, state: Floats, command: Floats, noise: Floats) -> Floats | None:
+        """One step of the nonlinear simulator. None if the robot falls."""
+        nx, known = self.robot.nx, np.concatenate([state, command])
+        moved = self.robot.step(state[nx : 2 * nx], self._applied @ known)
+        if not np.abs(moved[: nx // 2]).max() < _FALLEN:
+            return None
+        return np.asarray(self._update @ np.concatenate([known, noise, moved]))
+
     def fly(
         self, law: Law, steps: int, rng: np.random.Generator, dither: bool = False
     ) -> Run | None:
-        """In the nonlinear simulator, from rest. None if the robot falls."""
+        """From rest. None if the robot falls."""
         nx, nu = self.robot.nx, self.robot.nu
-        noises = rng.normal(size=(steps, self._noises))
+        noises = rng.normal(size=(steps, self.noises))
         dithers = rng.normal(size=(steps, nu)) * self._dither * dither
-        state, memory = np.zeros(self._size), np.zeros(len(law.A))
+        state: Floats = np.zeros(self.size)
+        memory = np.zeros(len(law.A))
         states, inputs = np.zeros((steps + 1, nx)), np.zeros((steps, nu))
         for t in range(steps):
             inputs[t] = command = law.C @ memory + law.D @ states[t] + dithers[t]
             memory = law.A @ memory + law.B @ states[t] + law.E @ command
-            known = np.concatenate([state, command])
-            moved = self.robot.step(state[nx : 2 * nx], self._applied @ known)
-            if not np.abs(moved[: nx // 2]).max() < _FALLEN:
+            if (after := self.advance(state, command, noises[t])) is None:
                 return None
-            state = self._update @ np.concatenate([known, noises[t], moved])
-            states[t + 1] = state[:nx]
+            state, states[t + 1] = after, after[:nx]
         return Run(states, inputs)
 
     def logs(self, count: int, steps: int, seed: int) -> list[Run]:

@@ -125,7 +125,7 @@ class Store(Database):
 
     def set_aside(self) -> Path:
         """Rename the file, and start an empty one with the same settings."""
-        kept = {key: self.get(key) for key in ("definition", "scoring", "spelling")}
+        kept = {key: self.get(key) for key in ("definition", "scoring", "spelling", "changes")}
         names = (self.path.with_name(f"{self.path.name}.{n}.old") for n in count(1))
         aside = next(name for name in names if not name.exists())
         with self._guard():

@@ -1,5 +1,6 @@
 """From one topic's messages to samples of its sources."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
@@ -48,7 +49,8 @@ class TopicReader:
             ]
         self._decoder = Decoder(kind, self._paths, exact)
         self._never_finite = set(self._columns)
-        self.messages = 0
+        self._held: Counter[Source] = Counter()
+        self.messages = self.unreadable = 0
 
     def _formula(self, signal: str, role: Role, settings: Settings) -> Formula:
         path = parse_signal(signal)[1]
@@ -77,6 +79,7 @@ class TopicReader:
         decoder, tally = self._decoder, self._tally
         decoded = decoder.decode(raws)
         self.messages += len(raws)
+        self.unreadable += decoder.unreadable
         tally.drop("unreadable message", decoder.unreadable)
         tally.drop("missing element", decoder.incomplete)
         decoder.unreadable = decoder.incomplete = 0
@@ -89,6 +92,7 @@ class TopicReader:
             )
             rows = slice(None) if present is None or present.all() else present
             picked = decoded.values[rows]
+            self._held[source] += len(picked)
             values = np.empty((len(picked), len(formulas)))
             with np.errstate(all="ignore"):
                 for k, formula in enumerate(formulas):
@@ -105,6 +109,16 @@ class TopicReader:
         """The joint that each position stood for, where signals use positions in a named array."""
         return {f"{self._topic}[{index}]": name for index, name in self._decoder.joints.items()}
 
+    @property
+    def misfit(self) -> str:
+        """Why some messages could not be read; empty if all could."""
+        count = f"{self.unreadable} of {self.messages} messages are unreadable"
+        return f"{count}, since {self._decoder.misfit}" if self.unreadable else ""
+
+    def share_with(self, source: Source) -> float:
+        """Of the messages, those that held this source's signals."""
+        return self._held[source] / max(self.messages, 1)
+
     def problem(self) -> str:
         """Why the messages so far do not give the signals; empty if they do."""
         if self._decoder.reordered:
@@ -112,6 +126,8 @@ class TopicReader:
                 f"{self._topic}: {self._decoder.reordered}; pick joints by name, as in "
                 f"position[{next(iter(self._decoder.joints.values()))}]"
             )
+        if self.unreadable == self.messages > 0:
+            return f"{self._topic}: {self.misfit}; give the right definition with msg_paths"
         for signal, columns in self._columns.items():
             if self.messages and signal in self._never_finite:
                 unusable = (

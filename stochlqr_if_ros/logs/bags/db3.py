@@ -4,16 +4,17 @@ import os
 import shutil
 import sqlite3
 from collections import Counter
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import ExitStack, closing, suppress
 from itertools import islice
 from operator import itemgetter
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
 from ... import findings
 from ...errors import LogError
-from ...messages.topic import Topic
+from ...messages.topic import Channel, Topic
 from .storage import BATCH_BYTES, BATCH_MESSAGES, REWIND, Message, Storage, is_rewound
 
 _PROBES = 2000
@@ -42,26 +43,25 @@ class Db3(Storage):
             self._db = resources.enter_context(closing(connection))
             self._db.text_factory = lambda text: text.decode(errors="replace")
             self._db.execute("PRAGMA writable_schema = ON")  # Lets a truncated file open.
-            self._names = self._read_topics()
-        except sqlite3.Error as error:
+            self._read_topics()
+        except (sqlite3.Error, UnicodeError) as error:
             raise LogError(f"it is not a readable ROS 2 bag ({error}); check the path") from None
         self._damaged = size < page * pages
 
-    def _read_topics(self) -> dict[int, str]:
+    def _read_topics(self) -> None:
         definitions: dict[str, str] = {}
         with suppress(sqlite3.Error):  # Bags from before Iron have none.
             query = "SELECT topic_type, encoded_message_definition FROM message_definitions"
             definitions = dict(self._db.execute(query))
-        cursor, names = self._db.execute("SELECT * FROM topics"), {}
+        cursor = self._db.execute("SELECT * FROM topics")
         columns = [column[0] for column in cursor.description]
         for values in cursor:
             row = dict(zip(columns, values, strict=True))
             name, kind = str(row.get("name")), str(row.get("type"))
             encoding, qos = row.get("serialization_format"), row.get("offered_qos_profiles")
-            names[values[0]] = name
             definition = str(definitions.get(kind) or "")
-            self.topics[name] = Topic(name, kind, definition, encoding or "cdr", qos or "")
-        return names
+            topic = Topic(name, kind, definition, str(encoding or "cdr"), str(qos or ""))
+            self.channels[values[0]] = Channel.of(topic)
 
     def counts(self) -> Counter[str]:
         if self._counts is None:
@@ -71,7 +71,7 @@ class Db3(Storage):
             except sqlite3.Error:
                 self._damaged = True
             self._counts = Counter()
-            for key, name in self._names.items():
+            for key, name in self.channels.items():
                 self._counts[name] += by_id[key]
         return self._counts
 
@@ -90,7 +90,7 @@ class Db3(Storage):
         return is_rewound(rewinds, len(rows)), min(times), max(times)
 
     def batches(self, topics: Collection[str]) -> Iterator[list[Message]]:
-        names = self._names
+        names = self.channels
         keys = ",".join(str(key) for key in names if names[key] in topics and isinstance(key, int))
         rewound, first, last = False, 0, 0
         try:
@@ -124,10 +124,49 @@ class Db3(Storage):
                 )
             )
 
+    def copy(
+        self, target: Path, keeps: Callable[[Message], bool], about: Callable[[str], str]
+    ) -> None:
+        query = "SELECT type, name, sql FROM sqlite_master WHERE name NOT LIKE 'sqlite%'"
+        parts = self._db.execute(query).fetchall()
+        with closing(sqlite3.connect(target)) as new, new:
+            for _, name, sql in sorted(
+                (p for p in parts if p[0] == "table"), key=lambda p: p[1] != "messages"
+            ):
+                new.execute(sql)
+                table = '"' + name.replace('"', '""') + '"'
+                cursor = self._db.execute(f"SELECT * FROM {table}")
+                columns = [column[0] for column in cursor.description]
+                rows = self._copied(name, columns, cursor, keeps, about)
+                new.executemany(
+                    f"INSERT INTO {table} VALUES ({','.join('?' * len(columns))})", rows
+                )
+            for _, _, sql in (part for part in parts if part[0] == "index"):
+                new.execute(sql)
+
+    def _copied(
+        self,
+        table: str,
+        columns: list[str],
+        rows: Iterable[Any],
+        keeps: Callable[[Message], bool],
+        about: Callable[[str], str],
+    ) -> Iterator[list[Any]]:
+        with suppress(sqlite3.DatabaseError):  # The damage is among the losses already.
+            for values in rows:
+                row = dict(zip(columns, values, strict=True))
+                if table == "metadata" and isinstance(row.get("metadata"), str):
+                    row["metadata"] = about(row["metadata"])
+                channel = (
+                    self.channels.get(row.get("topic_id", -1)) if table == "messages" else None
+                )
+                if channel is None or keeps((row["timestamp"], channel, row["data"] or b"")):
+                    yield list(row.values())
+
 
 def _pages(path: Path) -> tuple[int, int]:
     """The size of a page, and how many there should be."""
     with path.open("rb") as file:
         header = file.read(32)
     page_size, pages = int.from_bytes(header[16:18], "big"), int.from_bytes(header[28:32], "big")
-    return (page_size if page_size > 1 else 65536), pages
+    return (page_size if page_size >= 512 else 65536), pages

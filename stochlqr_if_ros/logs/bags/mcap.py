@@ -6,27 +6,29 @@ Libraries start from the summary at the end of the file, which a power cut leave
 import struct
 import zlib
 from collections import Counter
-from collections.abc import Collection, Iterator
-from contextlib import ExitStack
+from collections.abc import Callable, Collection, Iterator
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
 from itertools import islice
 from operator import itemgetter
 from pathlib import Path
 
-import lz4.frame
 import numpy as np
 
 from ... import findings
-from ...messages.topic import Topic
-from .storage import BATCH_BYTES, REWIND, Message, Storage, is_rewound, zstd
+from ...errors import LogError
+from ...messages.topic import Channel, Topic
+from ..packing import inflated
+from .mcap_records import channel_fields, decoded, records_in, strings
+from .storage import BATCH_BYTES, REWIND, Message, Storage, is_rewound
 
 _MAGIC_BYTES = 8
 _FOOTER, _SCHEMA, _CHANNEL, _MESSAGE, _CHUNK, _MESSAGE_INDEX = 2, 3, 4, 5, 6, 7
 _RECORD = struct.Struct("<BQ")
 _MESSAGE_START = struct.Struct("<BQHIQ")  # With the record's header; the publish time follows.
+_MESSAGE_FIELDS = struct.Struct("<HIQQ")
 _MESSAGE_DATA = _MESSAGE_START.size + 8
 _CHUNK_START = struct.Struct("<QQQII")
-_LARGEST_CHUNK = 2 << 30
 
 
 @dataclass(slots=True)
@@ -46,16 +48,22 @@ class Mcap(Storage):
     def __init__(self, path: Path, resources: ExitStack) -> None:
         super().__init__(path, resources)
         self._file = resources.enter_context(path.open("rb"))
-        self._schemas: dict[int, tuple[str, str]] = {}
-        self._names: dict[int, str] = {}
+        self._schemas: dict[int, list[bytes]] = {}  # Name, encoding and content.
+        self._declared: dict[int, tuple[int, str, str, dict[str, str]]] = {}  # Schema, topic, ...
         self._regions: list[_Region] = []
         self._counts: Counter[int] = Counter()
         self._latest: dict[int, int] = {}
+        self._others: dict[int, list[tuple[int, int]]] = {}  # Places of other records, by opcode.
         self._rewinds = 0
         whole = self._scan()
         indexed = all(region.channels for region in self._regions)
-        if not whole or not indexed or not self._counts.keys() <= self._names.keys():
+        schemas = {self._declared.get(key, [-1])[0] for key in self._counts}
+        if not whole or not indexed or not schemas <= {0, *self._schemas}:
             self._survey()
+        for key, (schema, name, encoding, metadata) in self._declared.items():
+            kind, _, definition = map(decoded, self._schemas.get(schema, [b""] * 3))
+            qos = metadata.get("offered_qos_profiles", "")
+            self.channels[key] = Channel.of(Topic(name, kind, definition, encoding, qos))
         if not whole:
             rest = f"those after {max(self._latest.values(), default=0) / 1e9:.3f} s"
             self.lose(findings.CUT_SHORT(count=sum(self._counts.values()), rest=rest))
@@ -81,6 +89,8 @@ class Mcap(Storage):
                     self._add_index(file.read(length))
                 elif code in (_SCHEMA, _CHANNEL):
                     self._declare(code, file.read(length))
+                else:
+                    self._others.setdefault(code, []).append((file.tell(), length))
             except (struct.error, ValueError):
                 break
             at += _RECORD.size + length
@@ -103,8 +113,10 @@ class Mcap(Storage):
             self._regions.append(_Region(at, length, time))
 
     def _add_index(self, body: bytes) -> None:
-        (channel,) = struct.unpack_from("<H", body)
-        entries = np.frombuffer(body, "<i8", offset=6).reshape(-1, 2)
+        channel, size = struct.unpack_from(
+            "<HI", body
+        )  # A later version may add fields after them.
+        entries = np.frombuffer(body[6 : 6 + size], "<u8").reshape(-1, 2)
         self._count(self._regions[-1], channel, entries[entries[:, 1].argsort(), 0].tolist())
 
     def _count(self, region: _Region, channel: int, times: list[int]) -> None:
@@ -118,31 +130,23 @@ class Mcap(Storage):
     def _declare(self, code: int, body: bytes) -> None:
         key, schema = struct.unpack_from("<HH", body)
         if code == _SCHEMA:
-            name, _, definition = islice(_strings(body, 2), 3)
-            self._schemas[key] = name, definition
-        elif key not in self._names or not self.topics[self._names[key]].type:
-            name, encoding = islice(_strings(body, 4), 2)
-            start = 16 + len(name.encode()) + len(encoding.encode())
-            pairs = list(_strings(body, start))
-            qos = dict(zip(pairs[::2], pairs[1::2], strict=False)).get("offered_qos_profiles", "")
-            self._names[key] = name
-            self.topics[name] = Topic(name, *self._schemas.get(schema, ("", "")), encoding, qos)
+            name, encoding, content = islice(strings(body, 2), 3)
+            self._schemas.setdefault(key, [name, encoding, content])
+        else:
+            self._declared.setdefault(key, (schema, *channel_fields(body)))
 
     def _survey(self) -> None:
         """Without a summary and indexes, only the chunks themselves tell what is there."""
         self._counts, self._latest, self._rewinds = Counter(), {}, 0
         for region in self._regions:
             times: dict[int, list[int]] = {}
-            data, at = self._content(region), 0
             try:
-                while at + _RECORD.size <= len(data):
-                    code, length = _RECORD.unpack_from(data, at)
-                    start, at = at + _RECORD.size, at + _RECORD.size + length
-                    if at <= len(data) and code == _MESSAGE:
-                        channel, _, time = struct.unpack_from("<HIQ", data, start)
+                for code, body in records_in(self._content(region)):
+                    if code == _MESSAGE:
+                        channel, _, time = struct.unpack_from("<HIQ", body)
                         times.setdefault(channel, []).append(time)
-                    elif at <= len(data) and code in (_SCHEMA, _CHANNEL):
-                        self._declare(code, data[start:at])
+                    elif code in (_SCHEMA, _CHANNEL):
+                        self._declare(code, body)
             except (struct.error, ValueError):
                 self.lose(findings.DAMAGED_RECORD(time=region.first_time / 1e9))
             for channel, seen in times.items():
@@ -150,29 +154,27 @@ class Mcap(Storage):
 
     def _content(self, region: _Region) -> bytes:
         self._file.seek(region.offset)
-        data, most = self._file.read(region.length), min(region.size, _LARGEST_CHUNK)
-        try:
-            if region.compression == "zstd":
-                data = zstd.ZstdDecompressor().decompress(data, most)
-            elif region.compression == "lz4":
-                data = lz4.frame.LZ4FrameDecompressor().decompress(data, most)
-            elif region.compression:
-                raise RuntimeError
+        data = self._file.read(region.length)
+        if region.compression not in ("", "zstd", "lz4"):
+            raise LogError(
+                f"its chunks are compressed as {region.compression!r}, which is not read; use "
+                f"mcap compress"
+            )
+        with suppress(ValueError):
+            data = inflated(data, region.compression, region.size) if region.compression else data
             if not region.crc or zlib.crc32(data) == region.crc:
                 return data
-        except (zstd.ZstdError, RuntimeError):
-            pass
         self.lose(findings.DAMAGED_CHUNK(time=region.first_time / 1e9))
         return b""
 
     def counts(self) -> Counter[str]:
         counts: Counter[str] = Counter()
-        for channel, name in self._names.items():
+        for channel, name in self.channels.items():
             counts[name] += self._counts[channel]
         return counts
 
     def batches(self, topics: Collection[str]) -> Iterator[list[Message]]:
-        wanted = {channel: name for channel, name in self._names.items() if name in topics}
+        wanted = {channel: name for channel, name in self.channels.items() if name in topics}
         regions = [region for region in self._regions if not region.channels.isdisjoint(wanted)]
         by_time = not is_rewound(self._rewinds, sum(self._counts.values()))
         if by_time:
@@ -193,8 +195,30 @@ class Mcap(Storage):
             yield waiting[:ready]
             waiting = waiting[ready:]
 
+    def copy(
+        self, target: Path, keeps: Callable[[Message], bool], about: Callable[[str], str]
+    ) -> None:
+        from .mcap_copy import McapCopy
 
-def _messages(data: bytes, wanted: dict[int, str]) -> list[Message]:
+        compression = next((region.compression for region in self._regions), "")
+        with target.open("wb") as file:
+            copy = McapCopy(file, compression, self._other_records, self._schemas, self._declared)
+            for region in self._regions:
+                for code, body in records_in(self._content(region)):
+                    if code == _MESSAGE and len(body) >= _MESSAGE_FIELDS.size:
+                        key, sequence, logged, published = _MESSAGE_FIELDS.unpack_from(body)
+                        data = body[_MESSAGE_FIELDS.size :]
+                        if key in self.channels and keeps((logged, self.channels[key], data)):
+                            copy.add(key, sequence, logged, published, data)
+            copy.finish(about)
+
+    def _other_records(self, code: int) -> Iterator[bytes]:
+        for at, length in self._others.get(code, ()):
+            self._file.seek(at)
+            yield self._file.read(length)
+
+
+def _messages(data: bytes, wanted: dict[int, Channel]) -> list[Message]:
     found, at, size, unpack = [], 0, len(data), _MESSAGE_START.unpack_from
     while at + _MESSAGE_DATA <= size:
         code, length, channel, _, time = unpack(data, at)
@@ -203,10 +227,3 @@ def _messages(data: bytes, wanted: dict[int, str]) -> list[Message]:
             found.append((time, wanted[channel], data[at + _MESSAGE_DATA : end]))
         at = end
     return found
-
-
-def _strings(body: bytes, at: int) -> Iterator[str]:
-    while at + 4 <= len(body):
-        (length,) = struct.unpack_from("<I", body, at)
-        yield body[at + 4 : at + 4 + length].decode(errors="replace")
-        at += 4 + length

@@ -2,6 +2,7 @@
 
 from itertools import islice
 
+from ... import findings
 from ...errors import SignalError
 from ...messages.definitions import message_type
 from ...settings import Settings
@@ -9,8 +10,10 @@ from ...timeline.intake import Intake, wanted_topics
 from ...timeline.sources import CLOCK_SOURCE
 from ..reader import Reader, Reading, Reduction
 from ..survey import Survey
-from .bag import Bag, of_topic
+from .bag import Bag, by_definition, of_topic
 from .survey import survey_bag
+
+_FEW = 0.01  # Of a topic's messages. So many may be damaged without its definition being in doubt.
 
 
 class BagReader(Reader):
@@ -40,9 +43,18 @@ class BagReader(Reader):
                 bag.batches({topic.name for topic in topics.values()}), reading.batches
             ):
                 for name, topic in topics.items():
-                    received, raws = of_topic(batch, topic.name)
-                    intake.feed(name, received, raws)
-                    heard |= {name} if raws else set()
+                    runs = (
+                        by_definition(batch, topic.name)
+                        if topic.name in bag.varied
+                        else [(topic, batch)]
+                    )
+                    for defined, messages in runs:
+                        if defined != topics[name]:
+                            topics[name] = defined
+                            intake.connect(name, message_type(defined, settings.msg_paths))
+                        received, raws = of_topic(messages, topic.name)
+                        intake.feed(name, received, raws)
+                        heard |= {name} if raws else set()
                 trajectories += intake.advance()
                 reading.report(bag.progress)
             trajectories += intake.finish()
@@ -51,10 +63,14 @@ class BagReader(Reader):
                 raise SignalError("; ".join([cause, *(loss.text for loss in bag.losses)]))
             intake.tally.notes.update((loss.text, loss) for loss in bag.losses)
         joints: dict[str, str] = {}
-        for reader in intake.readers.values():
+        for name, reader in intake.readers.items():
             if problem := reader.problem():
                 raise SignalError(problem)
             joints |= reader.joints
+            if reader.unreadable > _FEW * reader.messages:
+                intake.tally.notes[f"misfit {name}"] = findings.UNREAD_TOPIC(
+                    cause=reader.misfit
+                ).about(name)
         if settings.time_field and not any(r.has_time_field for r in intake.readers.values()):
             raise SignalError(
                 f"no topic has the time.field {settings.time_field}; correct or unset it"

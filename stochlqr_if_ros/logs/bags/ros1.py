@@ -1,6 +1,6 @@
 """Reads a ROS 1 bag: through its index, or record by record if it was never closed."""
 
-import bz2
+import os
 import struct
 from collections import Counter
 from collections.abc import Collection, Iterator
@@ -9,15 +9,26 @@ from io import BytesIO
 from pathlib import Path
 from typing import BinaryIO
 
-import lz4.frame
 from rosbags.rosbag1 import Reader, ReaderError
 
 from ... import findings
-from ...messages.topic import Topic
+from ...messages.topic import Channel, Topic
+from ..packing import MOST_BYTES, inflated
 from .storage import BATCH_BYTES, BATCH_MESSAGES, Message, Storage
 
 _MESSAGE, _CHUNK, _CONNECTION = b"\x02", b"\x05", b"\x07"
-_DAMAGE = (ReaderError, struct.error, KeyError, EOFError, OSError, RuntimeError, ValueError)
+_DAMAGE = (
+    ReaderError,
+    struct.error,
+    KeyError,
+    EOFError,
+    OSError,
+    RuntimeError,
+    ValueError,
+    IndexError,
+    MemoryError,
+    OverflowError,
+)
 
 
 class Ros1(Storage):
@@ -34,7 +45,7 @@ class Ros1(Storage):
             self.lose(findings.CUT_SHORT(count=intact, rest="any later ones"))
             return
         for c in self._reader.connections:
-            self.topics[c.topic] = Topic(c.topic, c.msgtype, c.msgdef.data, "ros1")
+            self.channels[c.id] = Channel.of(Topic(c.topic, c.msgtype, c.msgdef.data, "ros1"))
             self._counts[c.topic] += c.msgcount
 
     def counts(self) -> Counter[str]:
@@ -60,42 +71,58 @@ class Ros1(Storage):
             time = 0
             try:
                 for connection, time, data in self._reader.messages(wanted):
-                    yield time, connection.topic, bytes(data)
+                    yield time, self.channels[connection.id], bytes(data)
             except (*_DAMAGE, AssertionError):
                 self.lose(
                     findings.DAMAGED_LOG(state="damaged", messages="the messages", time=time / 1e9)
                 )
 
     def _salvage(self) -> Iterator[Message]:
-        names: dict[bytes, str] = {}
         with self._path.open("rb") as file:
             file.readline()  # The version.
             try:
                 for header, data in _records(file):
                     if header["op"] == _MESSAGE:
                         seconds, nanoseconds = struct.unpack("<II", header["time"])
-                        yield seconds * 10**9 + nanoseconds, names[header["conn"]], data
+                        yield (
+                            seconds * 10**9 + nanoseconds,
+                            self.channels[_number(header["conn"])],
+                            data,
+                        )
                     elif header["op"] == _CONNECTION:
                         about = {key: value.decode() for key, value in _fields(data).items()}
-                        name = names[header["conn"]] = header["topic"].decode()
-                        kind = about["type"].replace("/", "/msg/")
-                        self.topics[name] = Topic(name, kind, about["message_definition"], "ros1")
+                        topic = Topic(
+                            header["topic"].decode(),
+                            about["type"],
+                            about["message_definition"],
+                            "ros1",
+                        )
+                        self.channels.setdefault(_number(header["conn"]), Channel.of(topic))
             except _DAMAGE:
                 return
 
 
-def _records(file: BinaryIO) -> Iterator[tuple[dict[str, bytes], bytes]]:
+def _number(data: bytes) -> int:
+    return int.from_bytes(data, "little")
+
+
+def _read(file: BinaryIO, length: int) -> bytes:
+    """Room is not made for more than the file could hold."""
+    here, end = file.tell(), file.seek(0, os.SEEK_END)
+    file.seek(here)
+    return file.read(min(length, end - here))
+
+
+def _records(file: BinaryIO, is_chunk: bool = False) -> Iterator[tuple[dict[str, bytes], bytes]]:
     """Each whole record, those inside chunks included."""
     while prefix := file.read(4):
-        header = _fields(file.read(int.from_bytes(prefix, "little")))
+        header = _fields(_read(file, _number(prefix)))
         (length,) = struct.unpack("<I", file.read(4))
-        data = file.read(length)
-        if header["op"] == _CHUNK:
-            if header["compression"] == b"bz2":
-                data = bz2.BZ2Decompressor().decompress(data)
-            elif header["compression"] == b"lz4":
-                data = lz4.frame.LZ4FrameDecompressor().decompress(data)
-            yield from _records(BytesIO(data))
+        data = _read(file, length)
+        if header["op"] == _CHUNK and not is_chunk:
+            if (method := header["compression"].decode()) != "none":
+                data = inflated(data, method, MOST_BYTES)
+            yield from _records(BytesIO(data), is_chunk=True)
         elif len(data) == length:
             yield header, data
 

@@ -3,10 +3,12 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
+from ... import findings
 from ...core.arrays import Ints
 from ...errors import LogError
 from ...messages.decoder import MessageType
@@ -24,6 +26,7 @@ from .bag import Bag, of_topic
 
 _LONGEST_ARRAY = 200
 _NAMING_MESSAGES = 50
+_MOST_SIGNALS = 5000
 _BULKY = re.compile(r"Image|PointCloud|LaserScan|OccupancyGrid|Marker|Costmap|Octomap|TFMessage")
 
 
@@ -33,10 +36,16 @@ def survey_bag(bag: Bag, settings: Settings) -> Survey:
     wanted = {name: c for name, c in collectors.items() if c.wants_more}
     for batch in bag.batches(set(wanted)):
         for name, collector in wanted.items():
-            collector.add(*of_topic(batch, name))
+            own = (
+                [m for m in batch if m[1].topic == bag.topics[name]]
+                if name in bag.varied
+                else batch
+            )
+            collector.add(*of_topic(own, name))
         if not (wanted := {name: c for name, c in wanted.items() if c.wants_more}):
             break
-    return Survey([collector.finish() for collector in collectors.values()], bag.losses)
+    varied = [findings.SEVERAL_DEFINITIONS(topic=name) for name in sorted(bag.varied)]
+    return Survey([collector.finish() for collector in collectors.values()], bag.losses + varied)
 
 
 class _Collector:
@@ -47,14 +56,16 @@ class _Collector:
         self._kind: MessageType | None = None
         self._parts: dict[str, list[Any]] = {}
         self._rows, self._room = 0, min(count, MOST_ROWS)
-        try:
-            if _BULKY.search(topic.type):
-                raise LogError("bulky data, not read")
-            if topic.type.startswith("rcl_interfaces/"):
-                raise LogError("ROS's own records, not read")
-            self._kind = message_type(topic, settings.msg_paths) if count else None
-        except LogError as error:
-            self._series.note = str(error)
+        if _BULKY.search(topic.type):
+            self._series.note = "bulky data, not read"
+        elif topic.type.startswith("rcl_interfaces/"):
+            self._series.note = "ROS's own records, not read"
+        elif count:
+            try:
+                self._kind = message_type(topic, settings.msg_paths)
+            except LogError as error:
+                self._series.note = str(error)
+                self._series.is_unreadable = topic.encoding in ("cdr", "ros1")
 
     @property
     def wants_more(self) -> bool:
@@ -66,7 +77,12 @@ class _Collector:
         name = self._series.name
         if self._reader is None:
             messages = [m for m, _ in map(self._kind.open, raws[:_NAMING_MESSAGES]) if m]
-            paths = {p: None for m in messages for p in _paths(self._kind, Lookup(m), (), ())}
+            found = (
+                p
+                for m in messages
+                for p in islice(_paths(self._kind, Lookup(m), (), ()), _MOST_SIGNALS)
+            )
+            paths = dict.fromkeys(found)
             signals = [name + "".join(map(_spelled, path)) for path in paths]
             sources = [Source(name, Role.STATE, (signal,)) for signal in signals]
             timing = Source(name, Role.CLOCK, ())
@@ -83,6 +99,8 @@ class _Collector:
         if not (timing := self._parts.pop("", None)) or self._reader is None:
             return self._series
         stamp = self._reader.stamp
+        self._series.note = self._reader.misfit
+        self._series.is_unreadable = 2 * self._reader.unreadable > self._reader.messages
         stamps = np.concatenate([part.stamps for part in timing]) if stamp else None
         received = np.concatenate([part.received for part in timing])
         prefix = f"{self._series.name}.{stamp.name}" if stamp else None

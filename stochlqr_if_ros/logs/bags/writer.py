@@ -1,28 +1,23 @@
 """Writes ROS 2 bags. A bag appears under its name only once it is whole."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
 from rosbags.interfaces import Nodetype
-from rosbags.rosbag2 import ReaderError, StoragePlugin, Writer
-from rosbags.rosbag2.metadata import parse_qos
-from rosbags.typesys import Stores, TypesysError
+from rosbags.rosbag2 import StoragePlugin, Writer
 
 from ...errors import LogError
-from ...messages.definitions import definitions_for, standard_types, typestore_of
+from ...messages.definitions import standard_types
 from ...messages.stamps import LATEST_STAMP
-from ...messages.topic import Topic
-
-_NO_HASH = "RIHS01_" + "0" * 64
 
 
 class BagWriter:
     def __init__(self, writer: Writer) -> None:
-        self._writer, self._types = writer, standard_types(Stores.ROS2_HUMBLE)
+        self._writer, self._types = writer, standard_types("ROS2_HUMBLE")
         self._connections: dict[str, Any] = {}
 
     def message(self, type_name: str, *fields: Any) -> Any:
@@ -35,33 +30,14 @@ class BagWriter:
 
     def write(self, topic: str, received: int, message: Any) -> None:
         kind = message.__msgtype__
+        self.declare(topic, kind)
+        self.write_raw(topic, received, bytes(self._types.serialize_cdr(message, kind)))
+
+    def declare(self, topic: str, kind: str) -> None:
         if topic not in self._connections:
             self._connections[topic] = self._writer.add_connection(
                 topic, kind, typestore=self._types
             )
-        self.write_raw(topic, received, bytes(self._types.serialize_cdr(message, kind)))
-
-    def declare(self, topic: Topic, msg_paths: Sequence[str]) -> None:
-        """Add another bag's topic, with its definition if that can be found."""
-        definition, digest = topic.definition, _NO_HASH
-        with suppress(LogError, TypesysError):
-            store = typestore_of(definitions_for(topic, msg_paths))
-            definition = definition or store.generate_msgdef(topic.type, ros_version=2)[0]
-            digest = store.hash_rihs01(topic.type)
-        qos = []
-        with suppress(ReaderError, LookupError, TypeError, ValueError):
-            qos = parse_qos(topic.qos)
-        self._connections[topic.name] = self._writer.add_connection(
-            topic.name,
-            topic.type,
-            msgdef=definition,
-            rihs01=digest,
-            serialization_format=topic.encoding,
-            offered_qos_profiles=qos,
-        )
-        if digest == _NO_HASH:  # Readers check a hash unless it is empty, which the writer refuses.
-            unhashed = self._connections[topic.name]._replace(digest="")
-            self._writer.connections[-1] = self._connections[topic.name] = unhashed
 
     def write_raw(self, topic: str, received: int, data: bytes) -> None:
         self._writer.write(self._connections[topic], min(max(received, 0), LATEST_STAMP), data)
@@ -69,7 +45,7 @@ class BagWriter:
 
 def blank_message(type_name: str, length: int) -> bytes:
     """A serialised standard message of zeros, with `length` numbers in each float64 sequence."""
-    types = standard_types(Stores.ROS2_HUMBLE)
+    types = standard_types("ROS2_HUMBLE")
 
     def value(kind: Nodetype, details: Any) -> Any:
         if kind == Nodetype.NAME:

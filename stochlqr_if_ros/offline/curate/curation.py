@@ -1,5 +1,6 @@
 """Chooses the trajectories to remove, writes the new bags, and accounts for them in a manifest."""
 
+import os
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -15,6 +16,7 @@ from ...logs.reading import reduce_log
 from ...report.document import FORMAT, Document, strict_json, trajectory_entry
 from ...settings import Settings
 from ...timeline.trajectory import Trajectory
+from ..outputs import check_outputs
 from ..replay.corpus import gather
 from .cutting import copy_without
 
@@ -46,12 +48,14 @@ def curate(
     with TemporaryDirectory(dir=output.parent, prefix=".writing-") as folder:
         draft = Path(folder) / output.name
         for log, place in zip(logs, _places(logs), strict=True):
-            # From the log itself, since the corpus leaves out what other logs already gave.
-            own = reduce_log(log, corpus.settings).trajectories
+            own = corpus.found[log.name]  # With any that other logs gave first.
             if own and log.name not in sources:
                 continue  # A copy of another log; the corpus has a warning for it.
             cut = copy_without(log, draft / place, corpus.settings, own, removed, cut_all_topics)
-            manifest["bags"].append({"source": log.name, "path": str(place), "messages_cut": cut})
+            original = os.path.relpath(log.files[0], output.resolve())
+            manifest["bags"].append(
+                {"source": log.name, "original": original, "path": str(place), "messages_cut": cut}
+            )
             if not _replays_as(draft / place, corpus.settings, own, removed):
                 warnings.append(findings.CUT_MOVES_STEPS().about(log.name))
         manifest |= findings.as_data(warnings)
@@ -63,6 +67,7 @@ def curate(
 def _check_places(logs: Sequence[Log], output: Path) -> None:
     if output.exists() or output.is_symlink():
         raise LogError(f"{output} exists already; remove it or choose another name")
+    check_outputs([str(output)])
     for log in logs:
         if log.kind in (Kind.TABLE, Kind.STORE):
             raise LogError(

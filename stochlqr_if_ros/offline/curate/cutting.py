@@ -1,20 +1,28 @@
-"""Copies a bag's messages byte for byte, less those of some trajectories."""
+"""Copies a bag with all that it holds, less the messages of some trajectories."""
 
 import re
+import sqlite3
 from bisect import bisect_right
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from itertools import repeat
 from pathlib import Path
+from zlib import crc32
+
+import yaml
 
 from ...errors import LogError
 from ...logs.bags.bag import Bag
+from ...logs.bags.mcap import Mcap
+from ...logs.bags.metadata import NAME, ROOT, Contents, metadata_in
 from ...logs.bags.storage import Message
-from ...logs.bags.writer import new_bag
 from ...logs.log import Log
 from ...settings import Settings, nanoseconds
 from ...settings.signals import parse_signal
+from ...timeline.intake import wanted_topics
 from ...timeline.trajectory import Trajectory
 
+Key = tuple[str, int, int]  # A message's topic, recorded time and checksum.
 _LATCHED = re.compile(r"durability: (1|transient_local)\b")
 
 
@@ -37,6 +45,47 @@ def _within(spans: list[tuple[int, int]], time: int) -> bool:
     return k >= 0 and time <= spans[k][1]
 
 
+def _key(message: Message) -> Key:
+    return str(message[1]), message[0], crc32(message[2])
+
+
+def _timed(bag: Bag, topics: Collection[str]) -> Iterator[tuple[int, Message]]:
+    """With their times of arrival as the replayer sees them."""
+    for batch, shifts in bag.recorded(topics):
+        yield from ((m[0] + shift, m) for m, shift in zip(batch, shifts or repeat(0), strict=False))
+
+
+def _signals_to_cut(
+    bag: Bag, settings: Settings, trajectories: Sequence[Trajectory], removed: Collection[object]
+) -> Counter[Key]:
+    def topics_of(signals: Iterable[str]) -> list[str]:
+        return [bag.find_topic(parse_signal(name)[0]).name for name in signals]
+
+    signals, margin = (
+        topics_of(settings.names),
+        nanoseconds(settings.time_lateness + settings.input_delay),
+    )
+    spans, lead = dict.fromkeys(signals, _Spans(trajectories, removed, margin)), signals[0]
+    spans[lead] = _Spans(trajectories, removed, 0)
+    # A command lasts until the next, so the last one cut may still be needed.
+    holding = set(topics_of(settings.inputs)) - {lead}
+    cut: Counter[Key] = Counter()
+    held: dict[str, Key] = {}
+    needed_after: int | None = None
+    for time, message in _timed(bag, {*signals, *topics_of(settings.markers)}):
+        name = message[1]
+        if needed_after is not None and time > needed_after:
+            cut.subtract(held.values())
+            held, needed_after = {}, None
+        if name in spans and time in spans[name]:
+            cut[_key(message)] += 1
+            held |= {name: _key(message)} if name in holding else {}
+        else:
+            held.pop(name, None)
+            needed_after = time if name == lead and held else needed_after
+    return cut
+
+
 def copy_without(
     log: Log,
     target: Path,
@@ -46,37 +95,41 @@ def copy_without(
     cut_all_topics: bool,
 ) -> dict[str, int]:
     """`removed` holds identities. Returns how many messages of each topic were cut."""
-    cut: Counter[str] = Counter()
-    margin = nanoseconds(settings.time_lateness + settings.input_delay)
     with Bag(log) as bag:
-        if any(topic.encoding == "ros1" for topic in bag.topics.values()):
-            raise LogError(f"{log.name} is a ROS 1 bag; convert it with rosbags-convert first")
-        signals = [bag.find_topic(parse_signal(name)[0]).name for name in settings.names]
-        others = [t.name for t in bag.topics.values() if not _LATCHED.search(t.qos)]
-        names = signals + [name for name in others if cut_all_topics and name != "/clock"]
-        spans = dict.fromkeys(names, _Spans(trajectories, removed, margin))
-        lead = signals[0]
-        spans[lead] = _Spans(trajectories, removed, 0)
-        # A command or a marker lasts until the next, so the last one cut may still be needed.
-        lasting = (*settings.inputs, *settings.markers)
-        holding = {bag.find_topic(parse_signal(name)[0]).name for name in lasting if name} - {lead}
-        held: dict[str, Message] = {}
-        needed_after: int | None = None
-        storage = "sqlite3" if ".db3" in log.files[0].suffixes else "mcap"
-        with new_bag(target, storage) as writer:
-            for topic in bag.topics.values():
-                writer.declare(topic, settings.msg_paths)
-            for time, name, data in (m for batch in bag.batches(bag.topics) for m in batch):
-                if needed_after is not None and time > needed_after:
-                    for message in held.values():
-                        writer.write_raw(message[1], message[0], message[2])
-                    cut.subtract(held.keys())
-                    held, needed_after = {}, None
-                if name in spans and time in spans[name]:
-                    cut[name] += 1
-                    held |= {name: (time, name, data)} if name in holding else {}
-                    continue
-                held.pop(name, None)
-                needed_after = time if name == lead and held else needed_after
-                writer.write_raw(name, time, data)
-    return dict(cut)
+        cut = _signals_to_cut(bag, settings, trajectories, removed)
+        if cut_all_topics:
+            used = {bag.find_topic(name).name for name in wanted_topics(settings)} | {"/clock"}
+            others = {t.name for t in bag.topics.values() if not _LATCHED.search(t.qos)} - used
+            spans = _Spans(
+                trajectories, removed, nanoseconds(settings.time_lateness + settings.input_delay)
+            )
+            cut.update(
+                _key(m) for time, m in _timed(bag, bag.topics) if m[1] in others and time in spans
+            )
+        counts = Counter(name for name, _, _ in cut.elements())
+        try:
+            _write(bag, log, target, cut)
+        except (LogError, sqlite3.Error) as error:
+            raise LogError(f"{log.name} cannot be copied: {error}") from None
+    return dict(counts)
+
+
+def _write(bag: Bag, log: Log, target: Path, cut: Counter[Key]) -> None:
+    is_mcap = isinstance(next(iter(bag.storages.values())), Mcap)
+    contents = Contents(bag.topics.values(), "mcap" if is_mcap else "sqlite3")
+    topics = {name for name, _, _ in cut}
+
+    def keeps(message: Message) -> bool:
+        if message[1] in topics and cut[key := _key(message)] > 0:
+            cut[key] -= 1
+            return False
+        contents.add(message)
+        return True
+
+    target.mkdir(parents=True, exist_ok=True)
+    for number, storage in enumerate(bag.storages.values()):
+        name = f"{target.name}_{number}.{'mcap' if is_mcap else 'db3'}"
+        contents.start_file(name)
+        storage.copy(target / name, keeps, contents.renewed_text)
+    old = metadata_in(log.files[0].parent) if log.is_whole_folder else {}
+    (target / NAME).write_text(yaml.safe_dump({ROOT: contents.renewed(old)}, sort_keys=False))

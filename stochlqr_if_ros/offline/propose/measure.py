@@ -84,7 +84,7 @@ def _delay(witness: Witness, period: float) -> int:
     for steps in range(min(history, int(_LONGEST_DELAY / (period or 1e-9))) + 1):
         if (error := error_without(steps + 1)) > least + chance:
             # A smooth command is as good at one lag as at another, which shows no delay.
-            return steps * (error_without(0, until=steps) > least + 5 * chance)
+            return steps if error_without(0, until=steps) > least + 5 * chance else 0
         least = min(least, error)
     return 0
 

@@ -2,9 +2,11 @@
 
 import os
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from ...errors import LogError
+from ...findings import Finding
 from ...logs.discover import find_logs
 from ...logs.formats import Kind
 from ...logs.log import Log
@@ -34,14 +36,17 @@ def replay(
     """
     items = list(logs) if _is_several(logs) else [logs]
     found = _logs_of(items)
-    path = None if config is None or isinstance(config, Mapping) else os.fspath(config)
-    given = config if isinstance(config, Mapping) else load_values(path)
-    values = python_values(given) | python_values(settings)
+    values = python_values(settings)
+    defaults: dict[str, Any] = {}
+    if isinstance(config, Mapping):
+        values, config = python_values(config) | values, None
+    path = None if config is None else os.fspath(config)
     if all(map(is_run, items)):
-        period = Settings().changed(values).period or 1.0
+        period = Settings().changed(load_values(path) | values).period or 1.0
         names = {"state.signals": "x[:]", "input.signals": "u[:]"}
-        values = {**names, "period": period, "split.gap": 2 * period, "split.duration": 0, **values}
-    return Replay(gather(found, settings_for(values, found), jobs, scheduler), try_gain)
+        defaults = {**names, "period": period, "split.gap": 2 * period, "split.duration": 0}
+    checked = settings_for(path, values, found, defaults)
+    return Replay(gather(found, checked, jobs, scheduler), try_gain)
 
 
 def _is_several(logs: Any) -> bool:
@@ -58,8 +63,17 @@ def _logs_of(items: Sequence[Any]) -> list[Log]:
     return find_logs(paths) + [in_memory(item, f"data[{k}]") for k, item in data.items()]
 
 
-def settings_for(values: Mapping[str, Any], logs: Sequence[Log]) -> Settings:
-    """Without signals among the values, a store among the logs supplies its own settings."""
+def settings_for(
+    config: str | None,
+    overrides: Mapping[str, Any],
+    logs: list[Log],
+    defaults: Mapping[str, Any] | None = None,
+) -> Settings:
+    """Without signals among them, a store among the logs supplies its own settings. What there is
+    to say of the config goes with the first log."""
+    notes: list[Finding] = []
+    values = {**(defaults or {}), **load_values(config, (), notes), **overrides}
+    logs[0] = replace(logs[0], notes=(*notes, *logs[0].notes))
     stores = [log.files[0] for log in logs if log.kind is Kind.STORE]
     if stores and "state.signals" not in values:
         with Store(stores[0]) as store:

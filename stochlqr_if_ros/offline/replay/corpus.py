@@ -38,6 +38,7 @@ class Corpus:
     settings: Settings
     trajectories: list[Trajectory] = field(default_factory=list)
     logs: dict[str, Log] = field(default_factory=dict)  # Those that were given, by name.
+    found: dict[str, list[Trajectory]] = field(default_factory=dict)  # In each bag that was read.
     dropped: Counter[str] = field(default_factory=Counter)
     warnings: list[Finding] = field(default_factory=list)
     failures: dict[str, str] = field(default_factory=dict)
@@ -92,6 +93,7 @@ class _Joiner:
         if shelf.settings.open_slices:
             corpus.settings = shelf.settings = reduction.settings
         found, tally = reduction.trajectories, reduction.tally
+        corpus.found[log.name] = found if log.kind is Kind.BAG else []
         content = blake2b(b"".join(t.content for t in found), digest_size=16).hexdigest()
         original = shelf.log_with(content) if found else None
         fresh = [] if original else shelf.new_among(found)
