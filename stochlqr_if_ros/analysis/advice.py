@@ -1,7 +1,8 @@
 """From an assessment to gains: the static one, the controller with memory, and their checks."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from ..control.loop import Model, model_of, static_taps
 from ..control.static import best_static_gain
 from ..control.witness import Witness
 from ..core.arrays import Floats
+from ..core.influence import Design
 from ..core.problem import Problem
 from ..errors import DataError, SettingsError, StoreError
 from ..findings import Finding, ruled_out_by
@@ -22,6 +24,7 @@ _NO_SAMPLES = (
     "{:.0%} of the steps have no samples, as in a store of format 1; replay the logs themselves"
 )
 _ENOUGH_SAMPLES = 0.5  # Of the steps.
+_MORE_EFFORT = 8
 _WORTH_SAYING = 1.1  # What ignoring the delay may cost.
 
 
@@ -31,6 +34,12 @@ class CheckedGain:
 
     taps: Floats
     check: Check
+
+    @property
+    def problem(self) -> str:
+        """Why it must not be published."""
+        check, late = self.check, findings.OVER_CHECK_BUDGET().text
+        return check.reason if check.verdict is Verdict.UNSAFE or check.reason == late else ""
 
 
 @dataclass(frozen=True)
@@ -51,11 +60,6 @@ class Advice:
         """Why K should not be used."""
         return ruled_out_by(self.warnings)
 
-    @property
-    def controller_problem(self) -> str:
-        check, late = self.controller.check, findings.OVER_CHECK_BUDGET().text
-        return check.reason if check.verdict is Verdict.UNSAFE or check.reason == late else ""
-
     @cached_property
     def spectral_radius(self) -> float:
         """Of the model in use, under K."""
@@ -73,31 +77,63 @@ class Advice:
 
 
 def advise(
-    assessment: Assessment, recall: Recall | None = None, deadline: float = np.inf
+    assessment: Assessment,
+    recall: Recall | None = None,
+    deadline: float = np.inf,
+    on_controller: Callable[[CheckedGain], None] = lambda _: None,
 ) -> Advice:
-    """The assessment must have a result. At the monotonic `deadline`, the check is given up."""
+    """The assessment must have a result. At the monotonic `deadline`, the check is given up.
+
+    The controller is ready well before K, and is handed on at once.
+    """
+    assert assessment.result is not None
     with np.errstate(all="ignore"):
-        problem, model, static, controller, warnings = _gains(assessment)
-        of_static = list(warnings)
+        problem, model, controller, warnings = _controller(assessment)
+        judge = _Judge(assessment, problem, recall, deadline)
+        dynamic = judge.checked(controller, Origin(problem), assessment.warnings + warnings)
+        on_controller(dynamic)
+        K = (
+            controller
+            if warnings
+            else _static(assessment.result.design, model, controller, warnings)
+        )
+        has_better = dynamic.check.verdict is not Verdict.UNSAFE and dynamic.check.cost < np.inf
+        origin, faults = Origin(problem, has_better), assessment.warnings + warnings
+        static = dynamic if K is controller else judge.checked(K, origin, faults)
+    if static is not dynamic and not assessment.gain_problem:
+        warnings[:0] = _findings("the controller", dynamic.check)
+    if not ruled_out_by(faults):  # Else the reason is among the warnings already.
+        warnings[:0] = _findings("K", static.check)
+    warnings += [findings.OVER_CHECK_BUDGET().decisive()] * judge.is_late
+    return Advice(assessment, model, static, dynamic, warnings, judge.examiner)
+
+
+class _Judge:
+    def __init__(
+        self, assessment: Assessment, problem: Problem, recall: Recall | None, deadline: float
+    ) -> None:
+        self._make = partial(_examiner, assessment, problem, recall, deadline)
+        self.examiner: Examiner | None = None
+        self.is_late = False
+
+    def checked(self, taps: Floats, origin: Origin, faults: Sequence[Finding]) -> CheckedGain:
         try:
-            examiner = _examiner(assessment, problem, recall, deadline)
-            checks = [examiner.check(controller, Origin(problem))] * 2
-            if controller is not static:
-                has_better = checks[1].verdict is not Verdict.UNSAFE and checks[1].cost < np.inf
-                checks[0] = examiner.check(static, Origin(problem, has_better))
-        except (DataError, StoreError) as error:
-            examiner, checks = None, [Check(Verdict.UNCHECKED, str(error))] * 2
+            is_first, self.examiner = self.examiner is None, self.examiner or self._make(1)
+            check = self.examiner.check(taps, origin)
+            if (
+                is_first
+                and check.verdict is not Verdict.SOUND
+                and self.examiner.witness.share < 0.5
+            ):
+                self.examiner = self._make(_MORE_EFFORT)  # Thinning may have lost what matters.
+                check = self.examiner.check(taps, origin)
+        except (DataError, StoreError, np.linalg.LinAlgError) as error:
+            check = Check(Verdict.UNCHECKED, str(error))
         except OutOfTimeError:
-            warnings.append(late := findings.OVER_CHECK_BUDGET().decisive())
-            examiner, checks = None, [Check(Verdict.UNCHECKED, late.text)] * 2
-    for k, found in enumerate((assessment.warnings + of_static, assessment.warnings)):
-        if fault := ruled_out_by(found):  # It is among the warnings already.
-            checks[k] = replace(checks[k], verdict=Verdict.UNSAFE, reason=fault)
-        elif k == 0 or controller is not static:
-            warnings[:0] = _findings(("K", "the controller")[k], checks[k])
-    warnings.sort(key=lambda found: not found.rules_out_gain)
-    laws = CheckedGain(static, checks[0]), CheckedGain(controller, checks[1])
-    return Advice(assessment, model, *laws, warnings, examiner)
+            self.is_late, check = True, Check(Verdict.UNCHECKED, findings.OVER_CHECK_BUDGET().text)
+        if fault := ruled_out_by(faults):
+            check = replace(check, verdict=Verdict.UNSAFE, reason=fault)
+        return CheckedGain(taps, check)
 
 
 def _findings(name: str, check: Check) -> list[Finding]:
@@ -107,37 +143,41 @@ def _findings(name: str, check: Check) -> list[Finding]:
     return [doubt] * (check.verdict is Verdict.DOUBTFUL)
 
 
-def _gains(assessment: Assessment) -> tuple[Problem, Model, Floats, Floats, list[Finding]]:
+def _controller(assessment: Assessment) -> tuple[Problem, Model, Floats, list[Finding]]:
+    """With no history the scores are the paper's, which know no delay, but the controller does."""
     assert assessment.result is not None
-    design, warnings = assessment.result.design, []
-    problem, controller = design.problem, design.controller
-    delay = delay_in_steps(assessment.settings, assessment.trajectories)
-    if not problem.history and not delay:
-        return problem, model_of(problem, design.fit), controller, controller, []
-    papers = None if problem.history else controller
-    if papers is not None:
-        try:
-            problem = problem.but(delay=delay)
-        except SettingsError as error:
-            fault = findings.DELAY_TOO_LONG(cause=error).decisive()
-            return problem, model_of(problem, design.fit), papers, papers, [fault]
-    model = model_of(problem, design.fit)
-    if papers is not None and (delayed := model.best_controller()) is not None:
-        controller = delayed
-    if papers is not None and (cost := model.cost(papers)) < np.inf:
-        if (ratio := cost / model.cost(controller)) > _WORTH_SAYING:
-            warnings.append(findings.DELAY_IGNORED(excess=ratio - 1))
-        return problem, model, papers, controller, warnings
+    design = assessment.result.design
+    problem, delay = design.problem, delay_in_steps(assessment.settings, assessment.trajectories)
+    if problem.history or not delay:
+        return problem, model_of(problem, design.fit), design.controller, []
+    try:
+        problem = problem.but(delay=delay)
+    except SettingsError as error:
+        fault = findings.DELAY_TOO_LONG(cause=error).decisive()
+        return problem, model_of(problem, design.fit), design.controller, [fault]
+    best = (model := model_of(problem, design.fit)).best_controller()
+    return problem, model, design.controller if best is None else best, []
+
+
+def _static(design: Design, model: Model, controller: Floats, warnings: list[Finding]) -> Floats:
+    """`warnings` is added to."""
+    if not design.problem.history:
+        if controller.shape == design.controller.shape:
+            return controller
+        if (cost := model.cost(design.controller)) < np.inf:
+            if cost > _WORTH_SAYING * (best := model.cost(controller)) > 0:
+                warnings.append(findings.DELAY_IGNORED(excess=cost / best - 1))
+            return design.controller
     K, holds = best_static_gain(model, controller)
     if not holds:
         warnings.append(findings.NO_STATIC_GAIN().decisive())
-    elif papers is not None:
+    elif not design.problem.history:
         warnings.append(findings.GAIN_REDESIGNED())
-    return problem, model, static_taps(K), controller, warnings
+    return static_taps(K)
 
 
 def _examiner(
-    assessment: Assessment, problem: Problem, recall: Recall | None, deadline: float
+    assessment: Assessment, problem: Problem, recall: Recall | None, deadline: float, effort: int
 ) -> Examiner:
     """Raises DataError with the reason why there can be no check."""
     trajectories, used, flagged = assessment.trajectories, assessment.in_use, assessment.flagged
@@ -148,6 +188,6 @@ def _examiner(
     )
     if not sound or missing > 1 - _ENOUGH_SAMPLES:
         raise DataError(_NO_SAMPLES.format(missing))
-    witness = Witness(Tapes(sound, recall), problem)
+    witness = Witness(Tapes(sound, recall), problem, effort=effort)
     others = Tapes(suspect, recall) if suspect else None
     return Examiner(witness, others, assessment.settings.names, assessment.period, deadline)

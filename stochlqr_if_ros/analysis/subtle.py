@@ -66,17 +66,15 @@ def _gains(
     """A score test of each signal being scaled throughout a trajectory."""
     layout, E = fit.problem.layout, fit.residual_map
     signal = np.r_[np.arange(layout.one) % len(names), -1, np.arange(layout.nx)]
-    shifts, sizes = np.empty((2, len(moments), len(names)))
     weights, steps = E.T @ precision @ E, layout.steps(moments)
-    member = (signal[:, None] == np.arange(len(names))).astype(float)
-    for row, packed in enumerate(moments):
-        S = layout.unpack(packed)
-        # About the trajectory's own means, since a signal's zero is not known.
-        terms = weights * (S - np.outer(S[layout.one], S[layout.one]) / steps[row])
-        shifts[row], sizes[row] = (
-            terms.sum(axis=0) @ member,
-            ((terms @ member) * member).sum(axis=0),
-        )
+    members = (signal == np.arange(len(names))[:, None]).astype(float)
+    # About each trajectory's own means, since a signal's zero is not known.
+    sums = layout.sums(moments) / np.sqrt(steps)[:, None]
+    shifts, sizes = (
+        moments @ np.transpose([layout.functional(form) for form in forms])
+        - np.transpose([(sums @ form * sums).sum(axis=1) for form in forms])
+        for forms in ([weights * m for m in members], [weights * np.outer(m, m) for m in members])
+    )
     own = np.append(
         (precision @ fit.W).diagonal(), np.zeros(layout.nu)
     )  # A state scales its noise.

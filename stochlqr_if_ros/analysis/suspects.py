@@ -52,7 +52,7 @@ def _add_subtle(
     for _ in range(2):  # Once more, if what was found had been bending the yardstick.
         found = subtle_faults(holdouts.problem, holdouts.moments, tapes, sound, settings.names)
         deviation = np.array([suspicion.deviation for suspicion in found])
-        if not (new := sound & (deviation > threshold)).any() or 2 * (sound & ~new).sum() < len(
+        if not (new := sound & (deviation > 2 * threshold)).any() or 2 * (sound & ~new).sum() < len(
             tapes
         ):
             break

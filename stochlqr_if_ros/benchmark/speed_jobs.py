@@ -17,10 +17,9 @@ from ..simulation.recording import recorded, write_tables
 from ..simulation.rigs import CONDITIONS, Rig
 from ..simulation.robots import PERIOD, ROBOTS
 from ..store import Store
-from .faults import RUNS
 from .loads import ODOMETRY
 from .metrics import median_seconds
-from .robots import STEPS
+from .robots import RUNS, STEPS
 from .speed_replay import COMMAND, measured, own_time
 from .subspace import identify
 from .suite import Timing
@@ -33,7 +32,7 @@ runs, valuator = np.load(sys.argv[1]), Valuator(6, 2)
 for run in runs:
     valuator.add(run[:, :6], run[:-1, 6:])
 started = time.perf_counter()
-valuator.evaluate(exact=True, regret=True)
+valuator.evaluate(exact=True)
 print(time.perf_counter() - started, file=sys.stderr)
 """
 _COLUMNS = {"state.signals": [f"x{k}" for k in range(6)], "input.signals": ["u0", "u1"]}

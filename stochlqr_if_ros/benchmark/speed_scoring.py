@@ -1,7 +1,7 @@
 """Timings of the mathematics, on quadrotor flights (nx = 6, nu = 2)."""
 
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from itertools import cycle, islice
 
@@ -80,7 +80,10 @@ def history(quick: bool) -> Iterator[Timing]:
     valuator = Valuator(FLIGHT.nx, FLIGHT.nu, ridge=ridge, history=8)
     for run in runs:
         valuator.add(run.states, run.inputs)
-    jobs = partial(valuator.evaluate, exact=True), partial(lifted_costs, runs, ridge, 8)
+    jobs: tuple[Callable[[], object], ...] = (
+        partial(valuator.evaluate, exact=True),
+        partial(lifted_costs, runs, ridge, 8),
+    )
     rounds = [
         [median_seconds(job, repeats) for job, repeats in zip(jobs, (5, 1), strict=True)]
         for _ in range(_ROUNDS)

@@ -4,6 +4,7 @@ import time
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from enum import Enum
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -18,10 +19,12 @@ from .history import cost_on
 from .linearity import nonlinearity
 from .loop import Model
 from .margins import margins_of
+from .spectrum import Spectrum
 from .witness import Witness, free_model, input_novelty
 
 _RESAMPLES, _FEWEST_RESAMPLES = 40, 20
 _LARGE = 160  # States of the witness, past which the fewest are used.
+_BY_FREQUENCY = 80  # Likewise, past which resamples are judged in the frequency domain.
 _SOUND_SHARE, _UNSAFE_SHARE = 0.9, 0.5
 _COSTLY = 3.0  # Times the best cost on the witness.
 _NEAR_BEST = 2.0
@@ -80,6 +83,7 @@ class Examiner:
     ) -> None:
         """The witness leaves out the `flagged` trajectories that the gains were fitted with."""
         self.witness, self._period, self._deadline = witness, period, deadline
+        self._best: dict[float, float] = {}
         self._with_flagged = witness.with_also(flagged) if flagged else None
         count = _FEWEST_RESAMPLES if witness.model.lifting().size > _LARGE else _RESAMPLES
         self._resampled = witness.resampled(count)
@@ -103,30 +107,48 @@ class Examiner:
                 "the past, so the logs cannot show what other commands would do; add dither to it"
             )
 
-    def _costs(self, gain: Floats, discount: float) -> tuple[float, Floats]:
-        models = self._timed([self.witness.model, *self.resamples])
-        costs = [replace(model, discount=discount).cost(gain) for model in models]
-        return costs[0], np.array(costs[1:])
+    def _costs(self, gain: Floats, discount: float) -> tuple[float, Floats, Spectrum | None]:
+        centre = replace(self.witness.model, discount=discount)
+        cost, costs = centre.cost(gain), []
+        spectrum = Spectrum(centre, gain) if cost < np.inf else None
+        is_large = centre.lifting(gain).size > _BY_FREQUENCY
+        for model in (replace(m, discount=discount) for m in self._timed(self.resamples)):
+            ratio = spectrum.cost_ratio(model) if spectrum and is_large else None
+            costs.append(model.cost(gain) if ratio is None else ratio * cost)
+        return cost, np.array(costs), spectrum
 
     def _best_cost(self, discount: float) -> float:
-        model = replace(self.witness.model, discount=discount)
-        best = self.witness.optimum if discount == 1 else model.best_controller()
-        return np.nan if best is None else model.cost(best)
+        """A large witness takes long to solve, so a shorter one's best controller stands in."""
+        if discount not in self._best:
+            witness = self.witness
+            model = short = replace(witness.model, discount=discount)
+            if discount == 1 and model.lifting().size > _LARGE:
+                history = min(
+                    max(_LARGE // (witness.tapes.nx + witness.tapes.nu) - 1, 1), witness.history
+                )
+                short = free_model(witness.problem, witness.evidence.total().narrowed(history, 0))
+            best = short.best_controller()
+            self._best[discount] = np.nan if best is None else model.cost(best)
+        return self._best[discount]
 
     def check(self, gain: Floats, origin: Origin | None = None) -> Check:
         witness, discount = self.witness, 1.0
-        cost, costs = self._costs(gain, discount)
-        if (cost == np.inf or np.isfinite(costs).mean() < _SOUND_SHARE) and witness.has_slow_mode:
-            # No gain is to blame for a mode that no input reaches.
-            excused = self._costs(gain, witness.slow)
-            if excused[0] <= _NEAR_BEST * self._best_cost(witness.slow):
-                (cost, costs), discount = excused, witness.slow
+        cost, costs, spectrum = self._costs(gain, discount)
+        is_shaky = cost == np.inf or np.isfinite(costs).mean() < _SOUND_SHARE
+        patient = replace(witness.model, discount=witness.slow).cost(gain) if is_shaky else np.inf
+        # No gain is to blame for a mode that no input reaches.
+        if (
+            patient < np.inf
+            and witness.has_slow_mode
+            and patient <= _NEAR_BEST * self._best_cost(witness.slow)
+        ):
+            (cost, costs, spectrum), discount = self._costs(gain, witness.slow), witness.slow
         verdict, reason = self._judge(gain, origin, cost, costs, discount)
         found = Check(verdict, reason, float(np.isfinite(costs).mean()), cost)
-        if cost == np.inf:
+        if spectrum is None:
             return found
         low, high = np.sort(costs)[[len(costs) // 20, -1 - len(costs) // 20]].tolist()
-        margins = margins_of(replace(witness.model, discount=discount), gain)
+        margins = margins_of(spectrum)
         return replace(
             found,
             cost_interval=(min(low, cost), max(high, cost)),
@@ -171,14 +193,15 @@ class Examiner:
         witness, problem = self.witness, origin.problem
         if origin.has_better:
             return "no static gain does well on this robot, so use the controller, which has memory"
-        enough = _NEAR_BEST * self._best_cost(discount)
+        enough = _NEAR_BEST * np.nan_to_num(self._best_cost(discount), posinf=1e300)
+        cost_of = partial(cost_on, witness, discount=discount)
         same = problem.but(history=min(problem.history, witness.history), discount=1.0)
-        if self._with_flagged and cost_on(witness, same) <= enough:
+        if self._with_flagged and cost_of(same) <= enough:
             return "flagged trajectories bend the model, so set quarantine: true"
         also = ", and quarantine: true" * bool(self._with_flagged)
-        if cost_on(witness, same.but(ridge=problem.ridge * 1e-4)) <= enough:
+        if cost_of(same.but(ridge=problem.ridge * 1e-4)) <= enough:
             return f"the ridge bends the model, so lower it, as init does{also}"
-        if not problem.constant and cost_on(witness, same.but(constant=True)) <= enough:
+        if not problem.constant and cost_of(same.but(constant=True)) <= enough:
             return f"the offsets are no equilibrium, so set constant: true{also}"
         if witness.predictive > problem.history:
             return (
@@ -191,9 +214,9 @@ class Examiner:
         """What the gain would lose, to second order, by following each resample of its own
         model."""
         history = min(problem.history, self.witness.history)
-        totals = np.vstack([self.witness.evidence.total().moments, self._resampled.moments])
-        rows = slice(_FEWEST_RESAMPLES // (2 if problem.lifting.size > _LARGE // 2 else 1) + 1)
-        evidence = replace(self._resampled, moments=totals[rows]).narrowed(history, 0)
+        count = _FEWEST_RESAMPLES // (4 if problem.lifting.size > _BY_FREQUENCY else 1)
+        totals = np.vstack([self.witness.evidence.total().moments, self._resampled.moments[:count]])
+        evidence = replace(self._resampled, moments=totals).narrowed(history, 0)
         same = problem.but(history=history)
         fits = fit_many(same, evidence.moments)
         centre = Model(same.taps(fits.theta[0]), fits.W[0], same.Q, same.R, same.discount)
@@ -206,4 +229,4 @@ class Examiner:
             return np.nan
         pulls = [(there.gradient - here.gradient)[:, :free] for there in moved if there]
         losses = [np.vdot(pull, here.newton_step(pull)) / -2 for pull in pulls]
-        return float(np.mean(losses)) if losses else np.inf
+        return float(np.mean(losses)) * self.witness.share if losses else np.inf

@@ -20,6 +20,7 @@ from ..timeline.tape import PART_ROWS, Tape
 _MOST_GROUPS = 48
 _BLOCKS = 24  # About as many as one long log is cut into.
 _SHORTEST_BLOCK = 16
+_OVERHEAD = 128  # Reading a piece takes as long as this many steps do.
 _WINDOW = 512  # A group that is too long is thinned to windows of this many steps.
 STEPS_PER_REGRESSOR = 10
 
@@ -126,7 +127,7 @@ class Tapes:
 
 
 def _thinned(group: Group, most_steps: int) -> Group:
-    share = most_steps / sum(last - first for _, first, last in group)
+    share = most_steps / sum(max(last - first, _OVERHEAD) for _, first, last in group)
     if share >= 1:
         return group
     windows = [

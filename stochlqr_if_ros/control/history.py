@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from ..timeline.tape import Tape
 from .evidence import Tapes
 from .witness import HISTORIES, Witness
 
+Key = TypeVar("Key")
 _ENOUGH = 1.02
 _RESAMPLES = 7
 _MOST_FLATTERY = 1.0  # Of the cost.
@@ -26,7 +28,9 @@ class Choice:
     reason: str
 
 
-def cost_on(witness: Witness, problem: Problem, total: Floats | None = None) -> float:
+def cost_on(
+    witness: Witness, problem: Problem, total: Floats | None = None, discount: float = 1.0
+) -> float:
     """Of the controller that `problem` gives from the same data, or from those in `total`."""
     if total is None:
         total = witness.evidence.total().narrowed(problem.history, 0).moments[0]
@@ -34,28 +38,37 @@ def cost_on(witness: Witness, problem: Problem, total: Floats | None = None) -> 
         controller = design_for(problem, total).controller
     except (DataError, NotStabilizableError):
         return np.inf
-    discount = witness.slow if witness.has_slow_mode else 1.0
     return replace(witness.model, discount=discount).cost(controller)
 
 
-def _without_flattery(witness: Witness, problem: Problem, cost: float) -> float:
+def costs_on(witness: Witness, problems: Mapping[Key, Problem]) -> tuple[dict[Key, float], float]:
+    """And the discount that they needed, if a mode that no input reaches fails them all."""
+    costs = {key: cost_on(witness, problem) for key, problem in problems.items()}
+    if min(costs.values()) < np.inf or not witness.has_slow_mode:
+        return costs, 1.0
+    return {
+        key: cost_on(witness, p, None, witness.slow) for key, p in problems.items()
+    }, witness.slow
+
+
+def _without_flattery(witness: Witness, problem: Problem, cost: float, discount: float) -> float:
     """The witness shares the chance errors of the data, so it flatters a controller that exploits
     them, by as much as those errors truly cost. Controllers of resamples show how much that is."""
     totals = witness.resampled(_RESAMPLES).narrowed(problem.history, 0).moments
-    moved = float(np.median([cost_on(witness, problem, total) for total in totals]))
+    moved = float(np.median([cost_on(witness, problem, total, discount) for total in totals]))
     return cost + 2 * max(min(moved - cost, _MOST_FLATTERY * cost), 0)
 
 
 def choose_history(witness: Witness, problem: Problem, in_use: int | None = None) -> Choice:
     least = int(problem.delay > 0)  # With none, K would be the paper's, which ignores the delay.
     most = max(min(witness.predictive, witness.history), least)
-    costs = {}
+    problems = {}
     for history in (p for p in HISTORIES if least <= p <= most):
         with suppress(SettingsError):  # Past the limit on size.
-            longer = problem.but(history=history)
-            costs[history] = cost_on(witness, longer) if most > least else 1.0
-    if len(costs) < 2:
-        return Choice(next(iter(costs), 0), "No longer history predicts held-out steps better.")
+            problems[history] = problem.but(history=history)
+    if len(problems) < 2:
+        return Choice(next(iter(problems), 0), "No longer history predicts held-out steps better.")
+    costs, discount = costs_on(witness, problems)
     if (best := min(costs.values())) == np.inf:
         return Choice(max(costs), "It predicts best, though no history gives a sound controller.")
     chosen = min(p for p, cost in costs.items() if cost <= _ENOUGH * best)
@@ -64,8 +77,9 @@ def choose_history(witness: Witness, problem: Problem, in_use: int | None = None
     if any(costs[p] < (1 + 2 * _MOST_FLATTERY) * best for p in costs if p < chosen):
         for history in (p for p in sorted(costs, reverse=True) if p <= chosen):
             if costs[history] < _ENOUGH * min(fair.values(), default=np.inf):
-                longer = problem.but(history=history)
-                fair[history] = _without_flattery(witness, longer, costs[history])
+                fair[history] = _without_flattery(
+                    witness, problems[history], costs[history], discount
+                )
         chosen = min(p for p, cost in fair.items() if cost <= _ENOUGH * min(fair.values()))
     if in_use is not None and costs.get(in_use, np.inf) <= _STAY * costs[chosen]:
         chosen = chosen if chosen < in_use and costs[chosen] <= _SHORTEN * costs[in_use] else in_use

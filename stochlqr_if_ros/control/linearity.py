@@ -63,14 +63,8 @@ def _regions(witness: Witness, names: Sequence[str]) -> Iterator[str]:
         np.vstack([layout.vectors(*witness.samples(piece, layout.history)) for piece in group])
         for group in witness.tapes.groups(_REGION_STEPS)
     ]
-    if (
-        len(
-            groups := [
-                rows[:: len(rows) // (2 * _REGION_STEPS) + 1] for rows in groups if len(rows)
-            ]
-        )
-        < 6
-    ):
+    most = 2 * _REGION_STEPS if layout.width < 50 else 30 * layout.width // len(groups) + 1
+    if len(groups := [rows[:: len(rows) // most + 1] for rows in groups if len(rows)]) < 6:
         return
     v, owner = np.vstack(groups), np.repeat(np.arange(len(groups)), list(map(len, groups)))
     plain, total = layout_of(nx, nu, 0), layout.pack(v.T @ v)

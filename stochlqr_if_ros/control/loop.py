@@ -51,8 +51,8 @@ class Model:
     def cost(self, gain: Floats) -> float:
         """Per step, in the long run. Infinite if the loop is unstable."""
         closed, K = self.closed_loop(gain)
-        weighed = np.vstack([padded(_root(self.Q).T, len(closed)), _root(self.R).T @ K])
-        return _energy(closed, weighed, padded(_root(self.W).T, len(closed)).T)
+        weighed = np.vstack([padded(root_of(self.Q).T, len(closed)), root_of(self.R).T @ K])
+        return _energy(closed, weighed, padded(root_of(self.W).T, len(closed)).T)
 
     def best_controller(self) -> Floats | None:
         lifting = self.lifting()
@@ -100,7 +100,7 @@ def static_taps(K: Floats) -> Floats:
     return padded(K, sum(K.shape))
 
 
-def _root(matrix: Floats) -> Floats:
+def root_of(matrix: Floats) -> Floats:
     """F with F F' = matrix, which may be singular."""
     sizes, directions = np.linalg.eigh(np.nan_to_num(matrix))
     return np.asarray(directions * np.sqrt(np.maximum(sizes, 0)))

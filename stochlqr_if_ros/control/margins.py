@@ -6,17 +6,14 @@ on the unit circle where k = 1 - 1 / mu is real, and a delay can where the real 
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ..core.arrays import Floats
-from ..core.lifting import padded
-from .loop import Model
+from .spectrum import Spectrum
 
-_EVEN, _LOGARITHMIC = 300, 200
-_HALVINGS = 24
+_HALVINGS = 20
 
 
 @dataclass(frozen=True)
@@ -26,11 +23,10 @@ class Margins:
     delay: float  # In steps.
 
 
-def margins_of(model: Model, gain: Floats) -> Margins:
-    spectrum = partial(_spectrum, model, gain)
-    resonances = np.abs(np.angle(model.poles(gain)))  # A sharp peak lies at a pole's angle.
-    grid = np.r_[np.geomspace(1e-6, 0.5, _LOGARITHMIC), np.linspace(0, np.pi, _EVEN)[1:-1]]
-    grid = np.unique(np.r_[grid, resonances, np.pi].clip(1e-6, np.pi - 1e-6))
+def margins_of(loop: Spectrum) -> Margins:
+    spectrum = loop.sensitivities
+    grid = np.r_[loop.frequencies, (loop.frequencies[1:] + loop.frequencies[:-1]) / 2]
+    grid = np.unique(grid.clip(1e-7, np.pi - 1e-7))
     values = spectrum(grid)
     real = np.r_[
         _crossings(spectrum, grid, values, np.imag)[1], spectrum(np.array([0, np.pi])).ravel()
@@ -44,22 +40,6 @@ def margins_of(model: Model, gain: Floats) -> Margins:
         float(factors[factors > 1].min(initial=np.inf)),
         float((phases / frequencies).min(initial=np.inf)),
     )
-
-
-def _spectrum(model: Model, gain: Floats, frequencies: Floats) -> Any:
-    nx, nu = len(model.Q), len(model.R)
-    count = max(model.taps.shape[1], gain.shape[1])
-    back = model.discount * np.exp(-1j * frequencies)[:, None]
-    powers = back ** np.arange(count // (nx + nu))
-    plant, law = (
-        np.tensordot(powers, padded(taps, count).reshape(len(taps), -1, nx + nu), (1, 1))
-        for taps in (model.taps, gain)
-    )
-    # The loop is cut at the plant, so the controller still remembers its own commands.
-    law = np.linalg.solve(np.eye(nu) + law[..., nx:], law[..., :nx])
-    plant = back[..., None] * plant
-    closed = np.eye(nx) - plant[..., :nx] + plant[..., nx:] @ law
-    return np.linalg.eigvals(law @ np.linalg.solve(closed, plant[..., nx:]))
 
 
 def _crossings(

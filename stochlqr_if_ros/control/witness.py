@@ -23,7 +23,7 @@ _LEAST_HISTORY = 8
 _USUAL_TAPS, _MOST_TAPS = 400, 640  # Time grows with their cube. The more only for a short history.
 _MOST_LEAD = 4  # Steps of input.delay that the witness does not take on trust.
 _FOLDS = 5
-_CHOICE_STEPS, _WITNESS_STEPS = 2048, 8192  # Per group.
+_CHOICE_STEPS, _WITNESS_STEPS = 1024, 4096  # Per group, unless the check asks for more.
 _AS_GOOD = 0.001  # In the mean log error.
 _RIDGE = 1e-12  # Of each signal's variance: just enough for signals that are functions of others.
 
@@ -106,10 +106,10 @@ def longest_supported(tapes: Tapes, wanted: int, lead: int = 0) -> int:
 class Witness:
     """Raises DataError if the samples are too few for any history."""
 
-    def __init__(self, tapes: Tapes, problem: Problem, shift: int = 0) -> None:
+    def __init__(self, tapes: Tapes, problem: Problem, shift: int = 0, effort: int = 1) -> None:
         """It is twice as long as the history of `problem`, at least. The tapes' commands are yet
         to be delayed by `shift` steps, of the problem's delay."""
-        self.tapes, self.problem, self._shift = tapes, problem, shift
+        self.tapes, self.problem, self._shift, self._effort = tapes, problem, shift, effort
         self._lead = min(int(problem.delay), _MOST_LEAD) if tapes.supports(4 * _MOST_LEAD) else 0
         longest = longest_supported(tapes, HISTORIES[-1], self._lead)
         tried = self._evidence(longest, _CHOICE_STEPS) if longest else None
@@ -127,8 +127,19 @@ class Witness:
         self.model = free_model(problem, self.evidence.total())
 
     def _evidence(self, history: int, most_steps: int) -> Evidence:
-        found = self.tapes.evidence(history + self._lead, self._lead - self._shift, most_steps)
+        found = self.tapes.evidence(
+            history + self._lead, self._lead - self._shift, most_steps * self._effort
+        )
         return replace(found, lead=self._lead)
+
+    @property
+    def share(self) -> float:
+        """Of the steps, those that it was not thinned of."""
+        groups = self.tapes.groups(_WITNESS_STEPS * self._effort)
+        return float(
+            sum(last - first for group in groups for _, first, last in group)
+            / self.tapes.lengths.sum()
+        )
 
     def samples(self, piece: Piece, history: int) -> tuple[Floats, Floats]:
         return samples_of(piece, history, -self._shift)

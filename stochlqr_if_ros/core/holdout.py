@@ -1,15 +1,19 @@
 """Each trajectory against the model fitted without it. No Riccati equation is involved, so these
 figures exist even when bad data leaves nothing to stabilise."""
 
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import astuple, dataclass
 
 import numpy as np
 from scipy.linalg import lapack
 
+from ..errors import DataError
 from .arrays import Bools, Floats, diagonal, inner, solve, transposed
-from .fit import fit_many
+from .fit import fit_many, fit_one
+from .lifting import padded
 from .problem import Problem
 
+_MANY, _SLIGHT = 1000, 0.02  # Trajectories, and a leverage whose eighth power is rounding error.
 _WIDE = 24  # Regressors, past which a Cholesky factor for each beats a stack of solves.
 
 
@@ -46,6 +50,13 @@ def hold_out(problem: Problem, moments: Floats, kept: Bools) -> Holdout:
     """Compare every row of `moments` with the `kept` rows other than itself."""
     if problem.history and problem.regressors > _WIDE:
         return _one_by_one(problem, moments, kept)
+    if kept.sum() >= _MANY:
+        with suppress(DataError):
+            return _among_many(problem, moments, kept)
+    return _stacked(problem, moments, kept)
+
+
+def _stacked(problem: Problem, moments: Floats, kept: Bools) -> Holdout:
     layout, d = problem.layout, problem.regressors
     error, bias, pull = np.empty((3, len(moments), problem.nx))
     leverage, inflation = np.empty((2, len(moments)))
@@ -104,3 +115,51 @@ def _inverse(gram: Floats) -> Floats:
         return np.full(gram.shape, np.nan)
     lower = lapack.dpotri(factor, lower=True)[0]
     return np.asarray(lower + lower.T - np.diag(lower.diagonal()))
+
+
+def _among_many(problem: Problem, moments: Floats, kept: Bools) -> Holdout:
+    """The same, from the fit to all. Where a row hardly moves it, a short series inverts the Gram
+    matrix without that row, in coordinates where the whole is the identity."""
+    layout, d, nx = problem.layout, problem.regressors, problem.nx
+    fit, factor = fit_one(problem, kept.astype(float) @ moments)
+    white = solve(factor, np.eye(d)) / np.sqrt(fit.steps)
+    ridge, pulled = white @ problem.penalty @ white.T, white @ problem.penalty @ fit.theta.T
+    basis = np.vstack(
+        [padded(white, layout.width), fit.residual_map, np.eye(layout.width)[layout.one]]
+    )
+    found, slight = np.empty((4, len(moments), nx)), np.empty(len(moments), dtype=bool)
+    for rows in layout.batches(len(moments)):
+        S, steps = (
+            basis @ layout.unpack(moments[rows]) @ basis.T,
+            layout.steps(moments[rows])[:, None],
+        )
+        mine, cross, sums = (
+            np.ascontiguousarray(a) for a in (S[:, :d, :d], S[:, :d, d:-1], S[:, :d, -1:])
+        )
+        lost = steps[..., None] * ridge
+        gone = mine + lost
+        slight[rows] = diagonal(gone).sum(axis=1) < _SLIGHT
+        apart, both = _inverse_near_identity(gone), _inverse_near_identity(lost)
+        moved = apart @ (steps[..., None] * pulled - cross)
+        left = cross - mine @ moved
+        error = (diagonal(S)[:, d:-1] - (moved * (cross + left)).sum(axis=1)) / steps
+        shift = both @ left
+        pull = (shift * (shift - gone @ shift)).sum(axis=1) / (inner(both, mine)[:, None] + 1e-300)
+        bias = (S[:, -1, d:-1] - (moved * sums).sum(axis=1)) / np.sqrt(
+            steps + inner(sums, apart @ sums)[:, None]
+        )
+        found[:, rows] = error, error / (1 + inner(apart, mine)[:, None] / steps), bias, pull
+    if len(rest := np.flatnonzero(~(slight & kept))):
+        bulk = (slight & kept).astype(float) @ moments
+        held = _stacked(problem, np.vstack([moments[rest], bulk]), np.append(kept[rest], True))
+        found[:, rest] = np.array(astuple(held))[:, :-1]
+    return Holdout(*found)
+
+
+def _inverse_near_identity(small: Floats) -> Floats:
+    """Of I - small."""
+    inverse = np.eye(small.shape[-1]) + small
+    for _ in range(2):
+        small = small @ small
+        inverse = inverse + inverse @ small
+    return inverse

@@ -8,11 +8,11 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
 
-from ..analysis.advice import Advice, advise
+from ..analysis.advice import Advice, CheckedGain, advise
 from ..analysis.assessment import Assessment
 from ..control.evidence import Recall
 from ..findings import Finding
-from ..report.document import Document, model_part, plain_data
+from ..report.document import Document, controller_part, model_part, plain_data
 from ..settings import Settings
 from .ledger import Ledger
 from .worker import Worker
@@ -56,9 +56,14 @@ class Update:
 
 class Checker:
     def __init__(
-        self, ledger: Ledger, settings: Settings, publish: Callable[[Update], None]
+        self,
+        ledger: Ledger,
+        settings: Settings,
+        publish: Callable[[Update], None],
+        publish_controller: Callable[[Settings, KeptController], None],
     ) -> None:
         self._ledger, self._publish, self._recall = ledger, publish, Recall()
+        self._publish_controller = publish_controller
         self.saved = saved = (ledger.store and ledger.store.get("published")) or {}
         kept = Gain(**saved.get("gain", {})), KeptController(**saved.get("controller", {}))
         self.latest = Update(saved.get("update", 0), settings, None, None, *kept)
@@ -75,19 +80,26 @@ class Checker:
             return
         settings, assessment = self._waiting.pop()
         advice, number = None, self.latest.number + 1
-        reasons = [assessment.gain_problem if assessment else _NO_DATA] * 2
+        reason = assessment.gain_problem if assessment else _NO_DATA
+        controller = replace(self.latest.controller, reason=reason)
+
+        def hand_on(checked: CheckedGain) -> None:
+            nonlocal controller
+            controller = replace(controller, reason=checked.problem)
+            if assessment and not checked.problem:
+                law = plain_data(controller_part(settings, checked))
+                controller = KeptController(law, assessment.period, number, "")
+            self._publish_controller(settings, controller)
+
         if assessment and assessment.result:
             self._recall.forget_unused()
-            advice = advise(assessment, self._recall, time.monotonic() + settings.check_budget)
-            reasons = [advice.gain_problem, advice.controller_problem]
-        gain = replace(self.latest.gain, reason=reasons[0])
-        controller, model = replace(self.latest.controller, reason=reasons[1]), model_part(advice)
-        if advice and not gain.reason:
-            gain = Gain(model["K"], number, "")
-        if advice and not controller.reason:
-            controller = KeptController(
-                plain_data(model["controller"]), model["period"], number, ""
-            )
+            deadline = time.monotonic() + settings.check_budget
+            advice = advise(assessment, self._recall, deadline, hand_on)
+            reason = advice.gain_problem
+        else:
+            self._publish_controller(settings, controller)
+        model = model_part(advice)
+        gain = replace(self.latest.gain, reason=reason) if reason else Gain(model["K"], number, "")
         record = {"update": number, "gain": asdict(gain), "controller": vars(controller)}
         record["history"] = model["history"]
         self._ledger.with_store(lambda store: store.put({"published": record}))

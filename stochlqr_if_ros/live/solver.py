@@ -13,7 +13,7 @@ from ..analysis.modelling import LIVE_BUDGET, Running
 from ..core.problem import Problem
 from ..findings import Finding
 from ..settings import Settings
-from .checker import Checker, Update
+from .checker import Checker, KeptController, Update
 from .ledger import Ledger
 from .worker import Worker
 
@@ -25,9 +25,13 @@ class Solver:
         settings: Settings,
         publish: Callable[[Update], None],
         publish_scores: Callable[[Assessment | None], None] = lambda _: None,
+        publish_controller: Callable[[Settings, KeptController], None] = lambda *_: None,
     ) -> None:
         self._ledger, self._publish_scores, self.settings = ledger, publish_scores, settings
-        self._checker, self._worker = Checker(ledger, settings, publish), Worker(self._score)
+        self._checker, self._worker = (
+            Checker(ledger, settings, publish, publish_controller),
+            Worker(self._score),
+        )
         saved = self._checker.saved
         self._running = Running(LIVE_BUDGET, saved.get("history"))
         is_new = not saved and not ledger.snapshot()[1]

@@ -9,7 +9,8 @@ from ..analysis.assessment import Assessment
 from ..core.arrays import Floats
 from ..findings import Finding
 from ..report.document import FORMAT, Document, model_part, signals_part, trajectory_entry
-from .checker import Update
+from ..settings import Settings
+from .checker import KeptController, Update
 
 COLUMNS = ("id", "steps", "if_stoch", "if_fixed", "exact", "flagged", "regret", "quarantined")
 
@@ -27,19 +28,18 @@ def score_rows(assessment: Assessment | None) -> Floats:
     return np.array([known[name] for name in COLUMNS], dtype=float).T
 
 
-def _kept_controller(update: Update) -> Document | None:
-    kept = update.controller
+def _kept_controller(kept: KeptController) -> Document | None:
     state = {"update": kept.update, "stale": bool(kept.reason), "reason": kept.reason or None}
     return kept.law and kept.law | state
 
 
-def controller_message(update: Update) -> Document:
+def controller_message(settings: Settings, kept: KeptController) -> Document:
     """All that `Controller.from_dict` needs."""
     return {
         "format": FORMAT,
-        **signals_part(update.settings),
-        "period": update.controller.period,
-        "controller": _kept_controller(update),
+        **signals_part(settings),
+        "period": kept.period,
+        "controller": _kept_controller(kept),
     }
 
 
@@ -66,7 +66,7 @@ def summary(
         **model,
         "period": model["period"] or update.controller.period,
         "K": gain.K,
-        "controller": _kept_controller(update),
+        "controller": _kept_controller(update.controller),
         "newest": trajectory_entry(assessment, len(assessment.ids) - 1) if assessment else None,
         "dropped": dropped,
         **findings.as_data([*update.warnings, *faults]),

@@ -1,7 +1,5 @@
 """Reads any log through its format's reader. Logs reduce independently of each other."""
 
-from dataclasses import replace
-
 from ..errors import Error, LogError
 from ..settings import Settings
 from .formats import Kind
@@ -33,7 +31,6 @@ def reduce_log(log: Log, settings: Settings, reading: Reading | None = None) -> 
     except (Error, OSError, UnicodeError) as error:
         return Reduction(log, settings, error=str(getattr(error, "strerror", None) or error))
     unnamed = log.files[0].stem if log.kind is Kind.STORE else log.folder_name
-    reduction.trajectories = [
-        replace(t, vehicle=t.vehicle or settings.vehicle or unnamed) for t in reduction.trajectories
-    ]
+    for trajectory in reduction.trajectories:
+        trajectory.vehicle = trajectory.vehicle or settings.vehicle or unnamed
     return reduction

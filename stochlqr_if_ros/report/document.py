@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .. import findings
-from ..analysis.advice import Advice
+from ..analysis.advice import Advice, CheckedGain
 from ..analysis.assessment import SCORES, Assessment
 from ..control.check import Check
 from ..core.arrays import Floats
@@ -51,6 +51,11 @@ _MODEL_KEYS = ("period", "A", "B", "constant", "K", "W", "cost", "spectral_radiu
 _MEMORY_KEYS = ("history", "model", "controller", "check")
 
 
+def controller_part(settings: Settings, controller: CheckedGain) -> Document:
+    Kx, Ku = robot_law(settings, controller.taps)
+    return {"Kx": Kx.tolist(), "Ku": Ku.tolist(), "check": controller.check.as_data()}
+
+
 def model_part(advice: Advice | None) -> Document:
     """Nulls where there is no model."""
     if advice is None or advice.assessment.result is None:
@@ -59,7 +64,6 @@ def model_part(advice: Advice | None) -> Document:
     settings, plain = assessment.settings, assessment.memoryless
     states, inputs = np.split(settings.scale, [len(settings.states)])
     A, B = robot_taps(settings, advice.model.taps, slice(len(states)))
-    Kx, Ku = robot_law(settings, advice.controller.taps)
     return {
         "period": assessment.period,
         "A": (states[:, None] * plain.A / states).tolist(),
@@ -77,33 +81,35 @@ def model_part(advice: Advice | None) -> Document:
             "constant": (states * design.fit.constant).tolist(),
             "W": (np.outer(states, states) * design.fit.W).tolist(),
         },
-        "controller": {
-            "Kx": Kx.tolist(),
-            "Ku": Ku.tolist(),
-            "check": advice.controller.check.as_data(),
-        },
+        "controller": controller_part(settings, advice.controller),
         "check": advice.static.check.as_data(),
     }
 
 
-def trajectory_entry(assessment: Assessment, row: int) -> Document:
-    trajectory, flags = assessment.trajectories[row], assessment.screening.flags
-    return {
-        "id": trajectory.id,
-        "source": trajectory.source,
-        "vehicle": trajectory.vehicle,
-        "start": trajectory.start / 1e9,
-        "end": trajectory.end / 1e9,
-        "steps": trajectory.steps,
-        **{name: float(assessment.scores[name][row]) for name in SCORES},
-        "destabilizes": bool(np.isinf(assessment.scores["regret"][row])),
-        "deviation": float(flags.deviation[row]),
-        "flagged": bool(flags.flagged[row]),
-        "quarantined": bool(assessment.quarantined[row]),
-        "reason": flags.reasons.get(row),
-        "fault_time": flags.moments.get(row),
-        "rare": row in flags.rare,
+def trajectory_entries(assessment: Assessment, rows: slice = slice(None)) -> list[Document]:
+    own, flags = assessment.trajectories[rows], assessment.screening.flags
+    numbers, rare = range(len(assessment.ids))[rows], set(flags.rare)
+    table = {
+        "id": [t.id for t in own],
+        "source": [t.source for t in own],
+        "vehicle": [t.vehicle for t in own],
+        "start": [t.start / 1e9 for t in own],
+        "end": [t.end / 1e9 for t in own],
+        "steps": [t.steps for t in own],
+        **{name: assessment.scores[name][rows].tolist() for name in SCORES},
+        "destabilizes": np.isinf(assessment.scores["regret"][rows]).tolist(),
+        "deviation": flags.deviation[rows].tolist(),
+        "flagged": flags.flagged[rows].tolist(),
+        "quarantined": assessment.quarantined[rows].tolist(),
+        "reason": map(flags.reasons.get, numbers),
+        "fault_time": map(flags.moments.get, numbers),
+        "rare": map(rare.__contains__, numbers),
     }
+    return [dict(zip(table, values, strict=True)) for values in zip(*table.values(), strict=True)]
+
+
+def trajectory_entry(assessment: Assessment, row: int) -> Document:
+    return trajectory_entries(assessment, slice(row, row + 1))[0]
 
 
 def replay_document(
@@ -122,7 +128,7 @@ def replay_document(
         "gain_problem": advice.gain_problem or None,
         "tried": tried and tried.as_data(),
         "plant_changes": assessment.ids[assessment.screening.changes].tolist(),
-        "trajectories": [trajectory_entry(assessment, k) for k in range(len(assessment.ids))],
+        "trajectories": trajectory_entries(assessment),
         "groups": {},
         "dropped": dict(sorted(dropped.items())),
         "failed": dict(failures),

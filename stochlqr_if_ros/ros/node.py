@@ -43,7 +43,13 @@ class InfluenceNode(Node):
         self._ledger, self._drops = Ledger(store, settings.window), DropWatch()
         self._outputs = Outputs(self)
         self._faults: Sequence[Finding] = ()  # For the solver's thread, which cannot ask the taps.
-        self._solver = Solver(self._ledger, settings, self._publish, self._outputs.publish_scores)
+        self._solver = Solver(
+            self._ledger,
+            settings,
+            self._publish,
+            self._outputs.publish_scores,
+            self._outputs.publish_controller,
+        )
         self._solving = False
         self._start_solving()
         offer_service(self, Trigger, "~/end_trajectory", self._end_trajectory)

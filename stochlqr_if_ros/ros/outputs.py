@@ -14,10 +14,11 @@ from ..analysis.assessment import Assessment
 from ..core.arrays import Floats
 from ..errors import printable
 from ..findings import Finding
-from ..live.checker import Update
+from ..live.checker import KeptController, Update
 from ..live.health import Level, News, Status
 from ..live.summary import COLUMNS, controller_message, score_rows, summary
 from ..report.document import strict_json
+from ..settings import Settings
 
 _MENTION_SECONDS = 10.0
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
@@ -48,16 +49,17 @@ class Outputs:
     def publish_scores(self, assessment: Assessment | None) -> None:
         self._scores.publish(_matrix(score_rows(assessment), "trajectory", ",".join(COLUMNS)))
 
+    def publish_controller(self, settings: Settings, kept: KeptController) -> None:
+        if kept.law and (state := (kept.update, bool(kept.reason))) != self._controller_state:
+            self._controller.publish(String(data=strict_json(controller_message(settings, kept))))
+            self._controller_state = state
+
     def publish(self, update: Update, dropped: dict[str, int], faults: Sequence[Finding]) -> None:
         """The summary goes last, so whoever has it can expect the rest."""
         if update.gain.K and update.gain.update != self._gain_update:
             names = ",".join(update.settings.inputs), ",".join(update.settings.states)
             self._gain.publish(_matrix(np.array(update.gain.K), *names))
             self._gain_update = update.gain.update
-        state = update.controller.update, bool(update.controller.reason)
-        if update.controller.law and state != self._controller_state:
-            self._controller.publish(String(data=strict_json(controller_message(update))))
-            self._controller_state = state
         stamp = self._node.get_clock().now().nanoseconds / 1e9
         content = summary(update, stamp, dropped, faults)
         self._summary.publish(String(data=strict_json(content)))

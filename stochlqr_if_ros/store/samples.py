@@ -7,14 +7,14 @@ and in another process.
 import math
 import sqlite3
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from zlib import crc32
 
 from ..core.problem import MAX_HISTORY, MAX_STEPS
 from ..errors import StoreError
-from ..timeline.tape import PART_ROWS, Tape
+from ..timeline.tape import PART_ROWS, Part, Tape
 from ..timeline.trajectory import Trajectory
 
 _PATIENCE = 10.0  # Seconds to wait for a writer's transaction.
@@ -57,19 +57,39 @@ def _connection(path: Path) -> sqlite3.Connection:
     return _open[key]
 
 
+@dataclass(slots=True)
+class _StoredParts:
+    """Made only when asked for, since few trajectories of a large store are ever read."""
+
+    path: Path
+    trajectory: int
+    content: bytes
+    rows: int
+    width: int
+
+    def __getitem__(self, numbers: slice) -> Sequence[Part]:
+        return [
+            StoredPart(
+                self.path,
+                self.trajectory,
+                self.content,
+                first // PART_ROWS,
+                8 * self.width * min(self.rows - first, PART_ROWS),
+            )
+            for first in range(0, self.rows, PART_ROWS)[numbers]
+        ]
+
+
 def stored_tape(path: Path, item: Trajectory, context: int) -> Tape:
     nx = len(item.largest_change)
     width = (math.isqrt(8 * len(item.moments) + 1) - 1) // 2  # Of v, from the size of its triangle.
     nu, rows = width - 2 * nx - 1, context + item.steps + 1
     if not (0 <= context <= MAX_HISTORY and 0 < item.steps <= MAX_STEPS and nu > 0):
         raise ValueError(f"trajectory {item.id} has an impossible size")
-    parts = tuple(
-        StoredPart(path, item.id, item.content, k, 8 * (nx + nu + 2) * min(rows - first, PART_ROWS))
-        for k, first in enumerate(range(0, rows, PART_ROWS))
-    )
+    parts = _StoredParts(path, item.id, item.content, rows, nx + nu + 2)
     return Tape(parts, nx, nu, item.start, item.steps, context)
 
 
 def sample_rows(item: Trajectory) -> Iterator[tuple[int, int, bytes, int]]:
-    for number, part in enumerate(item.tape.parts if item.tape else ()):
+    for number, part in enumerate(item.tape.parts[:] if item.tape else ()):
         yield item.id, number, (data := part.read()), crc32(data)

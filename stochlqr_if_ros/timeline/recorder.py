@@ -30,6 +30,7 @@ class _Open:
         self.squared_durations = 0.0
         self.hash = blake2b(digest_size=16)
         self.tape: TapeWriter | None = None
+        self.newest = before
         with suppress(OSError):
             self.tape = TapeWriter(start, before)
 
@@ -37,7 +38,8 @@ class _Open:
         before, after = steps.states[:-1], steps.states[1:]
         self.moments += self.layout.moments(before, steps.inputs, after)
         self.largest_change = np.maximum(self.largest_change, np.abs(after - before).max(axis=0))
-        self.hash.update((np.hstack([before, steps.inputs, after]) + 0.0).astype("<f8").tobytes())
+        rows = np.hstack([before, steps.inputs, after]) + 0.0
+        self.hash.update(rows.astype("<f8", order="C", copy=False).data)
         durations = np.diff(steps.stamps).astype(float)
         self.squared_durations += float(durations @ durations)
         try:
@@ -46,6 +48,10 @@ class _Open:
         except OSError:
             self.tape = None
         self.steps += len(steps.inputs)
+        is_short = len(steps.inputs) < MAX_HISTORY
+        self.newest = (self.newest.then(steps) if self.newest and is_short else steps).newest(
+            MAX_HISTORY
+        )
         self.end, self.received = int(steps.stamps[-1]), (self.received[0], received)
 
     def closed(self, source: str, vehicle: str) -> Trajectory:
@@ -153,8 +159,7 @@ class Recorder:
         if self._open is None:
             return
         trajectory = self._open.closed(self._source, self._settings.vehicle)
-        tape, self._open = trajectory.tape, None
-        self._before = tape.read(tape.steps, history=MAX_HISTORY) if tape else None
+        tape, self._before, self._open = trajectory.tape, self._open.newest, None
         if unless_still and tape and _never_moved(tape):  # The wait before it counted as idle.
             self._tally.drop("idle", trajectory.steps)
             return

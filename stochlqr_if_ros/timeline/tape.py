@@ -21,6 +21,10 @@ class Part(Protocol):
     def read(self) -> bytes: ...
 
 
+class Parts(Protocol):
+    def __getitem__(self, numbers: slice, /) -> Sequence[Part]: ...
+
+
 @dataclass(frozen=True)
 class Steps:
     """T steps in the model's units: T + 1 stamps and states, and T inputs."""
@@ -42,9 +46,9 @@ class Steps:
         return self.between(max(len(self.inputs) - count, 0), len(self.inputs))
 
 
-@dataclass(frozen=True, eq=False, slots=True)
+@dataclass(eq=False, slots=True)
 class Tape:
-    parts: Sequence[Part]
+    parts: Parts
     nx: int
     nu: int
     start: int
@@ -92,7 +96,9 @@ class TapeWriter:
 
     def _keep(self, rows: Floats) -> None:
         for first in range(0, len(rows), PART_ROWS):
-            self._parts.append(Spooled(rows[first : first + PART_ROWS].astype("<f8").tobytes()))
+            self._parts.append(
+                Spooled(rows[first : first + PART_ROWS].astype("<f8", copy=False).tobytes())
+            )
 
     def finish(self) -> Tape:
         last = self._last

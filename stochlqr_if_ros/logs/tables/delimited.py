@@ -5,6 +5,7 @@ import os
 import re
 from collections import Counter, deque
 from collections.abc import Collection, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from functools import cached_property, partial
 from importlib.util import find_spec
@@ -65,9 +66,21 @@ class Delimited(Table):
         self._text.seek(0)
         self._order, self._width = None, len(self.columns)
         deque(islice(self._lines(), self._layout.skipped), 0)
-        while text := self._chunk():
-            self.progress = self._file.tell() / self._size
-            yield self._quickly(text, places, times) or self._carefully(text, places)
+
+        def next_block() -> Block | None:
+            if not (text := self._chunk()):
+                return None
+            self.progress, wanted = self._file.tell() / self._size, set(places)
+            return self._quickly(text, wanted, times) or self._carefully(text, wanted)
+
+        if self._size < 4 * _CHUNK:
+            yield from iter(next_block, None)
+            return
+        with ThreadPoolExecutor(1) as reader:  # Arrow parses the next while this one is aligned.
+            coming = reader.submit(next_block)
+            while block := coming.result():
+                coming = reader.submit(next_block)
+                yield block
 
     def _chunk(self) -> str:
         text = self._text.read(_CHUNK) + self._text.readline(_LONGEST_LINE)

@@ -8,7 +8,7 @@ import numpy as np
 from ...analysis.modelling import delay_in_steps
 from ...analysis.suspects import suspects_among
 from ...control.evidence import Tapes
-from ...control.history import Choice, choose_history, cost_on
+from ...control.history import Choice, choose_history, cost_on, costs_on
 from ...control.witness import Witness, held_out_error
 from ...core.holdout import Holdouts
 from ...core.problem import Problem
@@ -91,6 +91,11 @@ def _delay(witness: Witness, period: float) -> int:
 
 def _ridge(witness: Witness, problem: Problem, ridges: Sequence[float]) -> float:
     """The largest that does no harm."""
-    least = cost_on(witness, problem.but(ridge=ridges[-1]))
-    harmless = (r for r in ridges if cost_on(witness, problem.but(ridge=r)) <= _HARMLESS * least)
+    costs, discount = costs_on(witness, {0: problem.but(ridge=ridges[-1])})
+    least = costs[0]
+    harmless = (
+        r
+        for r in ridges
+        if cost_on(witness, problem.but(ridge=r), None, discount) <= _HARMLESS * least
+    )
     return next(harmless, ridges[0])
