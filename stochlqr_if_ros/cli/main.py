@@ -1,6 +1,7 @@
 """The stochlqr_if command."""
 
 import argparse
+import gc
 import io
 import os
 import sys
@@ -23,6 +24,7 @@ class _Parser(argparse.ArgumentParser):
 
 def main(arguments: Sequence[str] | None = None) -> int:
     prefer_one_blas_thread()
+    gc.set_threshold(50_000)  # A large store makes many objects, and none that refer in circles.
     parser = _Parser(
         prog="stochlqr_if", description="Which logged trajectories help or hurt an LQR controller."
     )

@@ -79,6 +79,7 @@ class Tapes:
         self._tapes, self._recall = tapes, recall or Recall()
         self.lengths = np.array([tape.steps for tape in tapes.values()])
         self._contexts = np.array([tape.context for tape in tapes.values()])
+        self._thinned: dict[int, list[Group]] = {}
         first = next(iter(tapes.values()))
         self.nx, self.nu = first.nx, first.nu
 
@@ -109,7 +110,11 @@ class Tapes:
 
     def groups(self, most_steps: int) -> list[Group]:
         """Each thinned evenly to about `most_steps`."""
-        return [_thinned(group, most_steps) for group in self._whole_groups]
+        if most_steps not in self._thinned:
+            self._thinned[most_steps] = [
+                _thinned(group, most_steps) for group in self._whole_groups
+            ]
+        return self._thinned[most_steps]
 
     def evidence(self, history: int, lead: int, most_steps: int) -> Evidence:
         layout = layout_of(self.nx, self.nu, history)
@@ -127,6 +132,8 @@ class Tapes:
 
 
 def _thinned(group: Group, most_steps: int) -> Group:
+    if len(group) > (most := 4 * most_steps // _OVERHEAD):
+        group = group[:: len(group) // most]
     share = most_steps / sum(max(last - first, _OVERHEAD) for _, first, last in group)
     if share >= 1:
         return group

@@ -23,7 +23,7 @@ _LEAST_HISTORY = 8
 _USUAL_TAPS, _MOST_TAPS = 400, 640  # Time grows with their cube. The more only for a short history.
 _MOST_LEAD = 4  # Steps of input.delay that the witness does not take on trust.
 _FOLDS = 5
-_CHOICE_STEPS, _WITNESS_STEPS = 1024, 4096  # Per group, unless the check asks for more.
+_CHOICE_STEPS, _WITNESS_STEPS = 1024, 2048  # Per group, unless the check asks for more.
 _AS_GOOD = 0.001  # In the mean log error.
 _RIDGE = 1e-12  # Of each signal's variance: just enough for signals that are functions of others.
 
@@ -132,7 +132,7 @@ class Witness:
         )
         return replace(found, lead=self._lead)
 
-    @property
+    @cached_property
     def share(self) -> float:
         """Of the steps, those that it was not thinned of."""
         groups = self.tapes.groups(_WITNESS_STEPS * self._effort)

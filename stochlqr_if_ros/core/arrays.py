@@ -19,6 +19,24 @@ def leading(mask: Bools) -> int:
     return int(np.argmin(np.append(mask, False)))
 
 
+def last_not_after(ordered: Ints, values: Ints) -> Ints:
+    """For each value, the last place in `ordered` that is not above it, or -1. Samples that keep
+    step with each other need no search."""
+    if len(values) > 500:
+        first = int(ordered.searchsorted(values[0], "right")) - 1
+        count = min(len(values), len(ordered) - first - 1)
+        if first >= 0 and count > 0:
+            low, high, own = (
+                ordered[first : first + count],
+                ordered[first + 1 :][:count],
+                values[:count],
+            )
+            if low[-1] <= own[-1] < high[-1] and (low <= own).all() and (own < high).all():
+                rest = ordered.searchsorted(values[count:], "right") - 1
+                return np.append(np.arange(first, first + count), rest)
+    return ordered.searchsorted(values, "right") - 1
+
+
 def transposed(matrices: Floats) -> Floats:
     # Contiguous, since numpy multiplies stacks of strided matrices several times more slowly.
     return np.ascontiguousarray(matrices.swapaxes(-1, -2))

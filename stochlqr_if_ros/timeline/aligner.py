@@ -9,7 +9,7 @@ from collections.abc import Container, Sequence
 import numpy as np
 
 from .. import findings
-from ..core.arrays import Bools, Floats, Ints, leading
+from ..core.arrays import Bools, Floats, Ints, last_not_after, leading
 from ..settings import Settings, nanoseconds
 from .angles import TURNS
 from .clock import NEVER, Timeline
@@ -48,7 +48,7 @@ class Aligner:
         }
         self._lead = self._tracks[sources[0]]
         self._columns = {
-            track: [settings.names.index(signal) for signal in source.signals]
+            track: _as_slice([settings.names.index(signal) for signal in source.signals])
             for source, track in self._tracks.items()
             if source.role in (Role.STATE, Role.INPUT)
         }
@@ -156,10 +156,11 @@ class Aligner:
                 ages = np.maximum(ages, track.ages(times))
         if self._anchor is None:
             self._anchor = self._whole_turns(values[0])
-        values -= self._anchor
+        if self._anchor.any():
+            values -= self._anchor
         epoch = self._timeline.epochs[int(self._timeline.epoch_of(times[:1])[0])]
         lead = self._lead
-        around = lead.times.searchsorted(times, "right") - 1, lead.times.searchsorted(times)
+        around = last_not_after(lead.times, times), last_not_after(lead.times, times - 1) + 1
         received = lead.received[np.array(around)]
         self._recorder.add(times - epoch.offset, values[:, :nx], values[:-1, nx:], received, ages)
 
@@ -204,3 +205,12 @@ class Aligner:
         waiting = (follower.oldest_waiting for follower in self._followers.values())
         oldest = min([horizon, *(time - self._lateness for time in waiting if time is not None)])
         self._timeline.forget_before(oldest, needed)
+
+
+def _as_slice(places: list[int]) -> list[int] | slice:
+    """Where they follow each other, since a slice is copied far faster."""
+    return (
+        slice(places[0], places[-1] + 1)
+        if places == list(range(places[0], places[-1] + 1))
+        else places
+    )

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import findings
-from ..core.arrays import Bools, Floats, Ints, leading
+from ..core.arrays import Bools, Floats, Ints, last_not_after, leading
 from ..settings import Settings, nanoseconds
 from .sources import Samples
 from .tally import Tally
@@ -117,7 +117,12 @@ class Timeline:
 
     def _follow_steady(self, stamps: Ints, count: int) -> tuple[slice, Ints] | None:
         """What `_follow` gives when every stamp simply advances, at a fraction of its cost."""
-        if count < _WORTH_VECTORISING or self._skipped or not self.epochs:
+        if count < _WORTH_VECTORISING or self._skipped:
+            return None
+        if not self.epochs and 0 < np.diff(stamps).min() <= np.diff(stamps).max() <= _LONGEST_PAUSE:
+            self._start_epoch(int(stamps[0]), NEVER, NEVER)
+            self._stamp = int(stamps[0]) - 1
+        if not self.epochs:
             return None
         steps = np.diff(stamps, prepend=self._stamp)
         if not 0 < steps.min() <= steps.max() <= _LONGEST_PAUSE:
@@ -159,22 +164,25 @@ class Timeline:
 
     def time_at(self, received: Ints) -> Ints:
         """The time that the reference showed at each moment of arrival."""
-        before = np.searchsorted(self.received, received, "right") - 1
+        before = last_not_after(self.received, received)
         low, high = np.maximum(before, 0), np.minimum(before + 1, len(self.times) - 1)
         elapsed, span = received - self.received[low], self.received[high] - self.received[low]
+        if not elapsed.any():
+            return self.times[low]
         rate = (self.times[high] - self.times[low]) / np.maximum(span, 1)
         return np.asarray(
             self.times[low] + np.where(span, np.rint(elapsed * rate), elapsed).astype(int)
         )
 
-    def prompt_time_at(self, received: Ints, final: bool) -> tuple[Ints, Bools]:
-        """The same where the reference comes in bursts, as over a radio, and which are certain.
+    def prompt_time_at(self, received: Ints, times: Ints, final: bool) -> tuple[Ints, Bools]:
+        """Those `times`, mended where the reference comes in bursts, as over a radio, and which
+        are certain.
 
         Only a burst's last sample is fresh, so the silence before it stands for the whole burst.
         What arrives with a burst has come the same way, and keeps its place within it.
         """
-        arrivals, times, end = self.received, self.time_at(received), len(self.received) - 1
-        low = np.searchsorted(arrivals, received, "right") - 1
+        arrivals, end = self.received, len(self.received) - 1
+        low = last_not_after(arrivals, received)
         first = np.minimum(low + 1, end)
         silence = np.where(low < 0, 0, arrivals[first] - arrivals[low])
         doubted = (silence >= _BURST_SILENCE) & (silence <= 2 * self.gap)

@@ -65,7 +65,7 @@ class Follower:
         # At the end, a state's next sample is still needed to interpolate the lead's last.
         beyond = self._lateness if self._source.role is Role.STATE else 0
         mappable = received < timeline.received[-1] + final * (1 + beyond)
-        by_arrival, certain = timeline.prompt_time_at(received, final)
+        by_arrival, certain = timeline.prompt_time_at(received, arrival, final)
         mappable &= certain
         if waiting.stamps is None:
             own, sound, decided = by_arrival, mappable, mappable
@@ -123,6 +123,8 @@ class Follower:
         if self._source.role is Role.STATE:  # Of two commands at one time, the later holds.
             self._tally.drop("repeated stamp", int(level.sum()))
             keep &= ~level
+        if keep.all():
+            return placed
         return Placed(placed.times[keep], placed.received[keep], placed.values[keep])
 
     def _compare(self, skew: Ints, sound: Bools, received: Ints) -> None:

@@ -1,7 +1,6 @@
 """Folds steps into the statistics of the open trajectory, and closes it when it is full."""
 
 from contextlib import suppress
-from hashlib import blake2b
 from itertools import pairwise
 
 import numpy as np
@@ -28,7 +27,6 @@ class _Open:
         self.moments: Floats = np.zeros(self.layout.size)
         self.largest_change: Floats = np.zeros(self.layout.nx)
         self.squared_durations = 0.0
-        self.hash = blake2b(digest_size=16)
         self.tape: TapeWriter | None = None
         self.newest = before
         with suppress(OSError):
@@ -38,8 +36,6 @@ class _Open:
         before, after = steps.states[:-1], steps.states[1:]
         self.moments += self.layout.moments(before, steps.inputs, after)
         self.largest_change = np.maximum(self.largest_change, np.abs(after - before).max(axis=0))
-        rows = np.hstack([before, steps.inputs, after]) + 0.0
-        self.hash.update(rows.astype("<f8", order="C", copy=False).data)
         durations = np.diff(steps.stamps).astype(float)
         self.squared_durations += float(durations @ durations)
         try:
@@ -65,13 +61,20 @@ class _Open:
             end=self.end,
             steps=self.steps,
             moments=self.moments,
-            content=self.hash.digest(),
+            digest=b"",
             unevenness=max(relative_variance, 0.0) ** 0.5,
             largest_change=self.largest_change,
             vehicle=vehicle,
             received=self.received,
             tape=tape,
         )
+
+
+def _scaled(values: Floats, offset: Floats, scale: Floats) -> Floats:
+    scaled = values - offset
+    if (scale != 1).any():
+        scaled /= scale
+    return np.clip(scaled, *_RANGE, out=scaled)
 
 
 def _never_moved(tape: Tape) -> bool:
@@ -108,7 +111,7 @@ class Recorder:
         """
         settings, nx = self._settings, states.shape[1]
         states, inputs = (
-            np.clip((values - settings.offset[part]) / settings.scale[part], *_RANGE)
+            _scaled(values, settings.offset[part], settings.scale[part])
             for values, part in ((states, slice(nx)), (inputs, slice(nx, None)))
         )
         steps = Steps(stamps, states, inputs, np.zeros(len(inputs)) if ages is None else ages)

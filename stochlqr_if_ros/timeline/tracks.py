@@ -8,7 +8,7 @@ from collections.abc import Container, Iterator
 
 import numpy as np
 
-from ..core.arrays import Bools, Floats, Ints
+from ..core.arrays import Bools, Floats, Ints, last_not_after
 from ..core.problem import MAX_MAGNITUDE
 from ..messages.decoder import text_value
 from ..settings import Settings, nanoseconds
@@ -76,23 +76,29 @@ class Track(ABC):
         before = np.concatenate([[0], np.cumsum(marked)])
         return np.asarray(before.take(last + 1, mode="clip") > before[np.maximum(first, 0)])
 
+    def _unusable(self) -> Bools:
+        missing = np.isnan(self.values)
+        return (
+            np.asarray(missing.any(axis=1)) if missing.any() else np.zeros(len(missing), dtype=bool)
+        )
+
     def _latest(self, times: Ints) -> Ints:
-        return self.times.searchsorted(times, "right") - 1
+        return last_not_after(self.times, times)
 
 
 class StateTrack(Track):
     def faults(self, starts: Ints, ends: Ints, timeline: Timeline) -> Faults:
-        first, last = self._latest(starts), self.times.searchsorted(ends)
+        first, last = self._latest(starts), self._latest(ends - 1) + 1
         gaps = self._any_between(np.diff(self.times) > self._gap, first, last - 1)
         yield "state missing", (first < 0) | (last == len(self.times)) | gaps
-        yield "non-finite state", self._any_between(np.isnan(self.values.sum(axis=1)), first, last)
+        yield "non-finite state", self._any_between(self._unusable(), first, last)
 
     def at(self, times: Ints) -> Floats:
         """Interpolated linearly, and exact at a sample."""
         low = self._latest(times)
         elapsed = times - self.times[low]
         if not elapsed.any():
-            return self.values[low]
+            return self.values.take(low, axis=0)
         high = low + (elapsed > 0)
         share = elapsed / np.maximum(self.times[high] - self.times[low], 1)
         return np.asarray(
@@ -115,7 +121,7 @@ class InputTrack(Track):
         outdated = self.times[first] - self._delay <= floors[timeline.epoch_of(starts)]
         yield "no input yet", (first < 0) | outdated
         replaced = np.append(self.times[1:] == self.times[:-1], False)
-        unusable = np.isnan(self.values).any(axis=1) & ~replaced
+        unusable = self._unusable() & ~replaced
         yield "non-finite input", self._any_between(unusable, first, last)
         if self._max_age:
             lapsed = self._any_between(np.diff(self.times) > self._max_age, first, last - 1)
@@ -128,6 +134,8 @@ class InputTrack(Track):
     def mean_between(self, times: Ints) -> Floats:
         """The time average of the held command over each step."""
         inside = slice(self.times.searchsorted(times[0]), self.times.searchsorted(times[-1]))
+        if np.array_equal(self.times[inside], times[:-1]):
+            return np.asarray(np.clip(self.values[inside], *self._limits))
         edges = np.sort(np.concatenate([times, self.times[inside]]), kind="stable")
         edges = edges[np.append(True, edges[1:] != edges[:-1])]
         held = np.clip(self.values[self._latest(edges[:-1])], *self._limits)

@@ -1,9 +1,12 @@
 """What is kept of a trajectory: its statistics, its samples and where it came from."""
 
 from dataclasses import dataclass
+from hashlib import blake2b
+
+import numpy as np
 
 from ..core.arrays import Floats
-from .tape import Tape
+from .tape import PART_ROWS, Tape
 
 
 @dataclass(eq=False, slots=True)
@@ -13,13 +16,29 @@ class Trajectory:
     end: int
     steps: int
     moments: Floats  # With no history.
-    content: bytes  # A hash of the samples.
+    digest: bytes  # The `content`, or nothing until that is asked for.
     unevenness: float  # The deviation of the steps' durations, over their mean.
     largest_change: Floats  # In one step, per state.
     vehicle: str = ""
     id: int = -1
     received: tuple[int, int] = (0, 0)  # The arrival of its first and last state. Not stored.
     tape: Tape | None = None  # None if it comes from a store of format 1.
+
+    @property
+    def content(self) -> bytes:
+        """A hash of the rows [x, u, x+]. It takes long, and a single log seldom needs it."""
+        if not self.digest:
+            found, tape = blake2b(digest_size=16), self.tape
+            for steps in (
+                (tape.read(k, k + PART_ROWS) for k in range(0, self.steps, PART_ROWS))
+                if tape
+                else ()
+            ):
+                rows = np.hstack([steps.states[:-1], steps.inputs, steps.states[1:]]) + 0.0
+                found.update(rows.astype("<f8", order="C", copy=False).data)
+            found.update(b"" if tape else self.moments.tobytes())
+            self.digest = found.digest()
+        return self.digest
 
     @property
     def identity(self) -> tuple[bytes, int]:

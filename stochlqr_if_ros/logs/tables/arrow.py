@@ -21,7 +21,7 @@ from .table import BLOCK_ROWS, HEAD_ROWS, MOST_COLUMNS, Block, Column, Table
 
 _LONGEST_LIST = 1000
 _MOST_ROWS = 1 << 31
-_EXACT_BELOW = 1e5  # A double holds such a time to the nanosecond, even in seconds.
+EXACT_BELOW = 1e5  # A double holds such a time to the nanosecond, even in seconds.
 _FAILURES = (pa.ArrowException, OSError, ValueError, OverflowError, IndexError)
 
 
@@ -228,7 +228,7 @@ def parsed_text(
 def _time_column(cells: Any) -> Column:
     """With every digit that counts."""
     rounded = column_of(cells.cast(pa.float64()))
-    if (largest := np.abs(rounded.data).max()) < _EXACT_BELOW:
+    if (largest := np.abs(rounded.data).max()) < EXACT_BELOW:
         return rounded
     with suppress(*_FAILURES):
         return column_of(cells.cast(pa.int64()))

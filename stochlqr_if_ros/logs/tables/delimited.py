@@ -13,6 +13,8 @@ from itertools import islice
 from pathlib import Path
 from typing import IO
 
+import numpy as np
+
 from ...errors import LogError
 from ...text import encoding_of
 from .layout import JUDGED_LINES, Row, cells_of, is_value, layout_of_text, names_in, trimmed
@@ -50,6 +52,7 @@ class Delimited(Table):
         self.is_numbered, self.hint = layout.is_numbered, layout.hint
         self._order: list[int] | None = None  # Where the columns lie since the last header.
         self._width = len(self.columns)
+        self._has_large_times = False
         self._head = self._rows(lines[layout.skipped :][:HEAD_ROWS])[0]
 
     def _lines(self) -> Iterator[str]:
@@ -96,12 +99,22 @@ class Delimited(Table):
             return None
         if any(self._groupings[k] == "." for k in places) or not find_spec("pyarrow"):
             return None
-        from .arrow import parsed_text
+        from .arrow import EXACT_BELOW, parsed_text
 
         words = [k for k in places if self._groupings[k] == "text"]
         if len(words) == len(places):  # Then nothing would show a second header.
             return None
-        return parsed_text(text, self._layout.separator, self._width, places, times, words)
+        parse = partial(parsed_text, text, self._layout.separator, self._width, places, words=words)
+        if not self._has_large_times and (block := parse(times=())):
+            largest = (
+                np.abs(block.columns[k].numbers()).max()
+                for k in times
+                if k in places and k not in words
+            )
+            self._has_large_times = not all(size < EXACT_BELOW for size in largest)
+            if not self._has_large_times:
+                return block
+        return parse(times=times) if self._has_large_times else None
 
     @cached_property
     def _groupings(self) -> list[str]:

@@ -76,7 +76,7 @@ class _Joiner:
         self._joints: dict[str, tuple[str, str]] = {}
         self._notes: dict[Finding, list[str]] = {}  # The logs that each note is about.
         self._copies: list[str] = []
-        self._recalled = 0
+        self._recalled, self._has_several = 0, len(logs) > 1
 
     def recall(self, log: Log) -> bool:
         """Whether the shelf already has this log. If so, what was said of it is said again."""
@@ -94,7 +94,8 @@ class _Joiner:
             corpus.settings = shelf.settings = reduction.settings
         found, tally = reduction.trajectories, reduction.tally
         corpus.found[log.name] = found if log.kind is Kind.BAG else []
-        content = blake2b(b"".join(t.content for t in found), digest_size=16).hexdigest()
+        compared = found if self._has_several or shelf.settings.store else []
+        content = blake2b(b"".join(t.content for t in compared), digest_size=16).hexdigest()
         original = shelf.log_with(content) if found else None
         fresh = [] if original else shelf.new_among(found)
         tally.drop("duplicate trajectory", len(found) - len(fresh))

@@ -19,6 +19,7 @@ class Shelf:
         self.settings, self._keep_ids = settings, keep_ids
         self._trajectories: dict[int, Trajectory] = {}
         self._held: set[tuple[bytes, int]] = set()
+        self._unhashed: dict[int, Trajectory | None] = {}  # The only one with each start.
         self._contents: dict[str, str] = {}  # The name of each log, by a hash of its samples.
         self._next_id = 0
 
@@ -36,13 +37,22 @@ class Shelf:
         """Those that are not held yet, with their ids. They count as held from now on."""
         fresh = []
         for trajectory in trajectories:
-            if trajectory.identity not in self._held:
-                self._held.add(trajectory.identity)
+            if self._hold(trajectory):
                 fresh.append(
                     trajectory if self._keep_ids else replace(trajectory, id=self._next_id)
                 )
                 self._next_id += 1
         return fresh
+
+    def _hold(self, trajectory: Trajectory) -> bool:
+        """Whether it is new. Samples are compared only where two start at the same time."""
+        if (other := self._unhashed.setdefault(trajectory.start, trajectory)) is trajectory:
+            return True
+        self._unhashed[trajectory.start] = None
+        self._held |= {other.identity} if other else set()
+        is_new = trajectory.identity not in self._held
+        self._held.add(trajectory.identity)
+        return is_new
 
     def add(self, log: Log, record: LogRecord, fresh: Sequence[Trajectory]) -> list[Finding]:
         self._contents.setdefault(record.content, record.name)
@@ -62,7 +72,8 @@ class StoreShelf(Shelf):
         used = store.load()
         self._trajectories, self._next_id = {t.id: t for t in used}, store.next_id()
         self._newest = {t.source: t for t in used}  # Of each source.
-        self._held = {t.identity for t in used + store.load(removed=True)}
+        for trajectory in used + store.load(removed=True):
+            self._hold(trajectory)
         self._records = store.logs()
         self._contents = {r.content: r.name for r in self._records.values() if not r.copy}
 

@@ -53,12 +53,20 @@ def reduce_logs(
             yield reduction
 
 
+def _with_contents(log: Log, settings: Settings) -> Reduction:
+    """So that the hashing too is shared among the workers."""
+    reduction = reduce_log(log, settings)
+    for trajectory in reduction.trajectories:
+        trajectory.digest = trajectory.content
+    return reduction
+
+
 def _in_processes(logs: Sequence[Log], settings: Settings, jobs: int) -> Iterator[Reduction]:
     context = multiprocessing.get_context("spawn")
     quiet_exit = (signal.SIGINT, signal.SIG_DFL)
     pool = ProcessPoolExecutor(min(jobs, len(logs)), context, signal.signal, quiet_exit)
     try:
-        yield from pool.map(partial(reduce_log, settings=settings), logs)
+        yield from pool.map(partial(_with_contents, settings=settings), logs)
     except BrokenExecutor:
         raise Error("a worker process died, perhaps out of memory; lower --jobs") from None
     finally:
@@ -84,7 +92,7 @@ def _on_cluster(logs: Sequence[Log], settings: Settings, address: str) -> Iterat
             client.wait_for_workers(1, timeout=_PATIENCE)
         except Exception:  # Which TimeoutError this is depends on the Python version.
             raise Error(f"the scheduler at {address} has no workers; start some") from None
-        futures = [client.submit(reduce_log, log, settings, pure=False) for log in logs]
+        futures = [client.submit(_with_contents, log, settings, pure=False) for log in logs]
         for log, future in zip(logs, futures, strict=True):
             try:
                 yield future.result()
