@@ -26,6 +26,7 @@ _TIMEOUTS = (0.1, 0.15, 0.2, 0.25, 0.3, 0.4, 0.5, 0.6, 0.75, 1.0, 1.5, 2.0, 3.0,
 _TAILS = (0.005, 0.02, 0.05, 0.1, 0.17, 0.25, 0.35, 0.45)  # Shares of the commands past a limit.
 _MATERIAL = 0.03  # Gain in the log of some state's squared error.
 _BEYOND_CHANCE = 100.0  # The same, times the steps.
+_NEARLY_ALL = 0.75  # Of what the excess would explain with coefficients of its own.
 _MOST_SIGNALS = 40
 
 
@@ -39,13 +40,15 @@ class Trial:
         self.runs = [tape.read(0, _MOST_STEPS // len(chosen), layout.history) for tape in chosen]
         self._v = np.vstack([layout.vectors(run.states, run.inputs) for run in self.runs])
         self._S = self._v.T @ self._v
+        self._floor = 1e-6 * self._S.diagonal()[layout.change] / max(len(self._v), 1) + 1e-300
         self.is_usable = len(self._v) > STEPS_PER_REGRESSOR * layout.width
         self._errors = self._log_errors(self._S) if self.is_usable else np.zeros(nx)
         self.enough = max(_MATERIAL, _BEYOND_CHANCE / max(len(self._v), 1))
 
     def _log_errors(self, S: Floats) -> Floats:
-        floor = 1e-6 * S.diagonal()[self._layout.change] / len(self._v) + 1e-300
-        return np.log(np.abs(free_fit(self._layout, self._layout.pack(S))[1].diagonal()) + floor)
+        return np.log(
+            np.abs(free_fit(self._layout, self._layout.pack(S))[1].diagonal()) + self._floor
+        )
 
     def columns(self, inputs: Iterable[int]) -> list[int]:
         """Of v, for those inputs at each lag."""
@@ -60,20 +63,30 @@ class Trial:
         size = self._layout.history + 1
         return np.vstack([sliding_window_view(a, size)[:, ::-1] for a in per_run if len(a) >= size])
 
-    def gain(self, inputs: Sequence[int], excess: Floats) -> float:
-        """From taking `excess` off those commands: the most that any state's log error falls."""
+    def _gains(self, inputs: Sequence[int], excess: Floats) -> Floats:
         rows = np.flatnonzero(excess.any(axis=1))
         columns, S, excess = self.columns(inputs), self._S.copy(), excess[rows]
         cross = excess.T @ self._v[rows]
         S[columns] -= cross
         S[:, columns] -= cross.T
         S[np.ix_(columns, columns)] += excess.T @ excess
-        gains = self._errors - self._log_errors(S)
+        return self._errors - self._log_errors(S)
+
+    def gain(self, inputs: Sequence[int], excess: Floats) -> float:
+        """From taking `excess` off those commands: the most that any state's log error falls."""
+        gains = self._gains(inputs, excess)
         return float(gains.max()) if gains.sum() > 0 else 0.0
 
     def holds(self, inputs: Sequence[int], excess: Floats) -> bool:
-        """Whether the excess has no effect, and not merely less."""
-        return self.gain(inputs, excess) > max(self.enough, self.gain(inputs, 0.6 * excess))
+        """Whether the excess has no effect, rather than less, or one that only a nonlinear robot
+        would give it."""
+        if not self.gain(inputs, excess) > max(self.enough, self.gain(inputs, 0.6 * excess)):
+            return False
+        layout = self._layout
+        z, change = np.hstack([self._v[:, : layout.one + 1], excess]), self._v[:, layout.change]
+        left = np.mean((change - z @ np.linalg.lstsq(z, change, rcond=None)[0]) ** 2, axis=0)
+        free = self._errors - np.log(left + self._floor)
+        return bool(self._gains(inputs, excess).sum() > _NEARLY_ALL * free.sum())
 
 
 def command_timeout(trial: Trial) -> float:

@@ -57,7 +57,9 @@ def _worst(scaled: Suspicion, jolt: Suspicion, freeze: Suspicion) -> Suspicion:
 def _standardised(values: Floats, sound: Bools, least: Floats | float) -> Floats:
     excess = values - np.median(values[sound], axis=0)
     spread = np.sqrt(np.mean(np.sort(excess[sound] ** 2, axis=0)[: -1 - sound.sum() // 20], axis=0))
-    return np.asarray(np.nan_to_num(excess / np.maximum(1.1 * spread, least)))
+    # A spread beyond chance comes from an inexact model, whose errors have long tails.
+    tails = 1 + np.clip(spread / least - 1.2, 0, 1) * (0.3 + 8 / sound.sum())
+    return np.asarray(np.nan_to_num(excess / np.maximum(1.1 * tails * spread, least)))
 
 
 def _gains(

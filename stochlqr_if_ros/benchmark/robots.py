@@ -74,7 +74,8 @@ def case(name: str, condition: str, seed: int) -> dict[str, Any]:
         return judged(law_of([result["K"]]), result["check"]) if result else judged(None)
 
     law = ours and ours["controller"]
-    models = subspace_models(runs[:RUNS], settings.scale, rig.robot.nu)
+    # SIPPY takes several times as long as all the rest, so it runs on the first seed alone.
+    models = [] if seed else subspace_models(runs[:RUNS], settings.scale, rig.robot.nu)
     subspace = [lqg_of(model, Q, R) for model in models]
     return {
         "robot": name,
@@ -89,8 +90,8 @@ def case(name: str, condition: str, seed: int) -> dict[str, Any]:
             else judged(None),
             "static K": static(ours),
             "memoryless": static(plain),
-            "SIPPY": min(map(judged, subspace), key=itemgetter("cost")),
-        },
+        }
+        | ({"SIPPY": min(map(judged, subspace), key=itemgetter("cost"))} if subspace else {}),
         "flags": flags_among(runs, rig.robot.period, seed),
     }
 

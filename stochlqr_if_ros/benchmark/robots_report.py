@@ -29,7 +29,7 @@ def _count(items: Sequence[Any], holds: Callable[[Any], object]) -> list[int]:
 
 def summarised(cases: Sequence[Document]) -> Document:
     """Each figure is a count, and what it is out of."""
-    gains = {name: [case["gains"][name] for case in cases] for name in _COLOURS}
+    gains = {name: [c["gains"][name] for c in cases if name in c["gains"]] for name in _COLOURS}
     checked = {name: [g for g in found if g["check"]] for name, found in gains.items()}
     checked = {name: found for name, found in checked.items() if found}
     flags = [case["flags"] for case in cases]
@@ -99,11 +99,11 @@ def draw_costs(cases: Sequence[Document], canvas: "Figure") -> None:
     axes, conditions = canvas.subplots(), list(dict.fromkeys(c["condition"] for c in cases))
     places = np.array([conditions.index(case["condition"]) for case in cases])
     for k, (name, colour) in enumerate(_COLOURS.items()):
-        ratios = np.array([case["gains"][name]["ratio"] for case in cases])
+        ratios = np.array([case["gains"].get(name, {}).get("ratio", np.nan) for case in cases])
         across = (
             places + 0.2 * (k - 1.5) + np.random.default_rng(0).uniform(-0.06, 0.06, len(cases))
         )
-        heights = np.where(ratios < np.inf, ratios.clip(max=_UNSTABLE / 3), _UNSTABLE)
+        heights = np.where(ratios == np.inf, _UNSTABLE, ratios.clip(max=_UNSTABLE / 3))
         axes.plot(across, heights, "o", color=colour, markersize=3.5, alpha=0.8, label=name)
     axes.set(yscale="log", ylabel="true cost over the optimum")
     axes.set_xticks(range(len(conditions)), conditions)

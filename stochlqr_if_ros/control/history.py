@@ -17,7 +17,7 @@ from .witness import HISTORIES, Witness
 
 Key = TypeVar("Key")
 _ENOUGH = 1.02
-_RESAMPLES = 7
+_RESAMPLES, _LARGE = 7, 120  # Fewer past so many states.
 _MOST_FLATTERY = 1.0  # Of the cost.
 _STAY, _SHORTEN = 1.05, 1.005  # The history in use gives way only to a clear reason.
 
@@ -54,7 +54,11 @@ def costs_on(witness: Witness, problems: Mapping[Key, Problem]) -> tuple[dict[Ke
 def _without_flattery(witness: Witness, problem: Problem, cost: float, discount: float) -> float:
     """The witness shares the chance errors of the data, so it flatters a controller that exploits
     them, by as much as those errors truly cost. Controllers of resamples show how much that is."""
-    totals = witness.resampled(_RESAMPLES).narrowed(problem.history, 0).moments
+    totals = (
+        witness.resampled(_RESAMPLES if problem.lifting.size < _LARGE else 3)
+        .narrowed(problem.history, 0)
+        .moments
+    )
     moved = float(np.median([cost_on(witness, problem, total, discount) for total in totals]))
     return cost + 2 * max(min(moved - cost, _MOST_FLATTERY * cost), 0)
 

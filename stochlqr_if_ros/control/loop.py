@@ -9,10 +9,9 @@ from ..core.arrays import Floats, inner, solve
 from ..core.fit import Fit
 from ..core.lifting import Lifting, by_lag, padded
 from ..core.problem import Problem
-from ..core.riccati import regulate
+from ..core.riccati import SPENT, regulate, response_energy, root_of
 
 _SQUARINGS = 36  # Reaches poles within about 1e-9 of the unit circle.
-_SPENT = 1e-9  # The squared size of a power of the loop that adds nothing to a cost.
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +51,7 @@ class Model:
         """Per step, in the long run. Infinite if the loop is unstable."""
         closed, K = self.closed_loop(gain)
         weighed = np.vstack([padded(root_of(self.Q).T, len(closed)), root_of(self.R).T @ K])
-        return _energy(closed, weighed, padded(root_of(self.W).T, len(closed)).T)
+        return response_energy(closed, weighed, padded(root_of(self.W).T, len(closed)).T)
 
     def best_controller(self) -> Floats | None:
         lifting = self.lifting()
@@ -67,9 +66,9 @@ class Model:
         X = lifting.leading_block(self.W)
         for _ in range(_SQUARINGS):
             P, X, power = P + power.T @ P @ power, X + power @ X @ power.T, power @ power
-            if not _SPENT < (size := np.vdot(power, power)) < 1e60:
+            if not SPENT < (size := np.vdot(power, power)) < 1e60:
                 break
-        if not size <= _SPENT:
+        if not size <= SPENT:
             return None
         BtP, nx = B.T @ P, len(self.Q)
         gradient = 2 * (self.R @ gain - BtP @ closed) @ X
@@ -98,29 +97,3 @@ def model_of(problem: Problem, fit: Fit) -> Model:
 
 def static_taps(K: Floats) -> Floats:
     return padded(K, sum(K.shape))
-
-
-def root_of(matrix: Floats) -> Floats:
-    """F with F F' = matrix, which may be singular."""
-    sizes, directions = np.linalg.eigh(np.nan_to_num(matrix))
-    return np.asarray(directions * np.sqrt(np.maximum(sizes, 0)))
-
-
-def _energy(power: Floats, left: Floats, right: Floats) -> float:
-    """The sum over k of |left power^k right|^2. Each squaring doubles the terms that are covered,
-    at first by growing the two thin factors, which is far cheaper than Smith's products."""
-    spread = None
-    for _ in range(_SQUARINGS):
-        if 2 * len(left) <= len(power):
-            left = np.vstack([left, left @ power])
-        elif 2 * right.shape[1] <= len(power):
-            right = np.hstack([right, power @ right])
-        else:
-            spread = right @ right.T if spread is None else spread
-            spread = spread + power @ spread @ power.T
-        power = power @ power
-        if not _SPENT < (size := np.vdot(power, power)) < 1e60:
-            break
-    if not size <= _SPENT:
-        return np.inf
-    return float(inner(left @ (right @ right.T if spread is None else spread), left))

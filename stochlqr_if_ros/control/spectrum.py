@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Floats
-from .loop import Model, root_of
+from ..core.riccati import root_of
+from .loop import Model
 
 _EVEN, _LOGARITHMIC, _LOWEST = 128, 48, 1e-6
 _SMOOTH = 0.4  # Radians by which the characteristic polynomial may turn between two frequencies.

@@ -13,7 +13,7 @@ from .loop import Model, Slope, static_taps
 _MOST_STEPS = 150
 _STAGE_STEPS = 12
 _MOST_STAGES = 40
-_SETTLED = 1e-6  # Of the cost: what a further step is expected to gain.
+_SETTLED = 1e-5  # Of the cost: what a further step is expected to gain.
 
 
 def best_static_gain(model: Model, controller: Floats) -> tuple[Floats, bool]:

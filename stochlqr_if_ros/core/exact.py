@@ -7,9 +7,20 @@ import numpy as np
 from .arrays import Floats, inner, transposed
 from .fit import Fit, fit_many
 from .influence import Design
-from .riccati import Near, Neighbour, Regulator, is_stable, regulate_many, stationary_covariance
+from .lifting import padded
+from .riccati import (
+    Near,
+    Neighbour,
+    Regulator,
+    is_stable,
+    regulate_many,
+    response_energy,
+    root_of,
+    stationary_covariance,
+)
 from .shifted import ShiftedNeighbour
 
+_LARGE = 40  # States, past which the noise is worth keeping as a thin factor.
 _MANY = 100  # Among this many trajectories, leaving one out moves the model only a little.
 
 
@@ -53,10 +64,16 @@ def regret_of(gain: Floats, fit: Fit, best: Regulator) -> Floats:
     of the two costs, without subtracting them.
     """
     A, B = fit.problem.dynamics(fit.theta)
-    closed, noise = A - B @ gain, fit.problem.lifting.leading_block(fit.W)
-    stable = is_stable(closed)
-    spread = stationary_covariance(np.where(stable[..., None, None], closed, 0.0), noise)
-    error = gain - best.K
+    closed, error = A - B @ gain, gain - best.K
     curvature = fit.problem.R + transposed(B) @ best.P @ B
+    if A.shape[-1] > _LARGE and fit.problem.history:
+        each = (a.reshape(-1, *a.shape[-2:]) for a in (closed, error, curvature, fit.W))
+        regrets = [
+            response_energy(loop, root_of(weight).T @ off, padded(root_of(W).T, len(loop)).T)
+            for loop, off, weight, W in zip(*each, strict=True)
+        ]
+        return np.where(np.isnan(best.K[..., 0, 0]), np.nan, np.reshape(regrets, A.shape[:-2]))
+    stable, noise = is_stable(closed), fit.problem.lifting.leading_block(fit.W)
+    spread = stationary_covariance(np.where(stable[..., None, None], closed, 0.0), noise)
     regret = inner(curvature @ error, error @ spread)
     return np.where(stable | np.isnan(regret), regret, np.inf)

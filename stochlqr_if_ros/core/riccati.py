@@ -18,6 +18,7 @@ _RESIDUAL_GOAL = 1e-12  # A fast solution that is worse than this gets a second 
 _SMALL, _LARGE_GOAL = 32, 1e-11  # States, and the goal with more than that.
 _DOUBLINGS = 36  # Reaches closed-loop poles within about 1e-9 of the unit circle.
 _SETTLED = 1e-12  # A step this small leaves an error at least five times smaller.
+SPENT = 1e-9  # The squared size of a power of a loop that adds nothing to a cost.
 _TINY = 1e-300
 
 
@@ -162,3 +163,29 @@ def stationary_covariance(closed: Floats, noise: Floats) -> Floats:
         if not (np.abs(closed) > 1e-9).any():
             break
     return total
+
+
+def root_of(matrix: Floats) -> Floats:
+    """F with F F' = matrix, which may be singular."""
+    sizes, directions = np.linalg.eigh(np.nan_to_num(matrix))
+    return np.asarray(directions * np.sqrt(np.maximum(sizes, 0)))
+
+
+def response_energy(power: Floats, left: Floats, right: Floats) -> float:
+    """The sum over k of |left power^k right|^2. Each squaring doubles the terms that are covered,
+    at first by growing the two thin factors, which is far cheaper than Smith's products."""
+    spread = None
+    for _ in range(_DOUBLINGS):
+        if 2 * len(left) <= len(power):
+            left = np.vstack([left, left @ power])
+        elif 2 * right.shape[1] <= len(power):
+            right = np.hstack([right, power @ right])
+        else:
+            spread = right @ right.T if spread is None else spread
+            spread = spread + power @ spread @ power.T
+        power = power @ power
+        if not SPENT < (size := np.vdot(power, power)) < 1e60:
+            break
+    if not size <= SPENT:
+        return np.inf
+    return float(inner(left @ (right @ right.T if spread is None else spread), left))

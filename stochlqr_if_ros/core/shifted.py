@@ -1,17 +1,18 @@
 """Riccati solutions for lifted models near a solved one, from the structure of the shift.
 
 All of P follows from Y, its columns for x[t] and u[t-1]: what the other rows of A do is only to
-move P along its diagonals. So the equation is one in Y, whose Jacobian is small enough to invert.
+move P along its diagonals. So the equation is one in Y, whose Jacobian is small enough to factor.
 """
 
 from typing import Any
 
 import numpy as np
+from scipy.linalg import lapack
 
 from .arrays import Floats, Ints, solve, transposed
 from .lifting import Lifting
 
-_MOST_UNKNOWNS = 2500
+_MOST_UNKNOWNS = 4500
 _SETTLED, _USABLE = 1e-12, 1e-8  # Sizes of a step, relative to P.
 _SLOWEST = 0.7  # The least that a step must shrink by.
 
@@ -20,7 +21,7 @@ class ShiftedNeighbour:
     @staticmethod
     def pays(lifting: Lifting, models: int) -> bool:
         width = lifting.nx + lifting.nu
-        return lifting.size * width <= _MOST_UNKNOWNS and models > 4 + width**3 / 100
+        return lifting.size * width <= _MOST_UNKNOWNS and models > 4 + width**3 / 250
 
     def __init__(self, lifting: Lifting, A: Floats, B: Floats, P: Floats, K: Floats) -> None:
         size, nx = lifting.size, lifting.nx
@@ -34,15 +35,13 @@ class ShiftedNeighbour:
         self._sums = self._summing(self._columns)
         self._Y = P[:, self._columns]
         self._weights = 1 / (np.outer(P.diagonal(), P.diagonal()[self._columns]).ravel() + 1e-300)
-        units = np.eye(self._Y.size)
+        jacobian = np.eye(self._Y.size)
         theta, nothing = np.hstack([A, B])[None, :nx], np.zeros((len(K),) * 2)
-        moved = [
-            self._moved(
-                self._half_source(theta, part.reshape(-1, *self._Y.shape), nothing, K[None])
-            )
-            for part in np.array_split(units, len(units) // 32 + 1)
-        ]
-        self._inverse = solve(units - np.vstack(moved), units)
+        for first in range(0, len(jacobian), 16):
+            units = jacobian[first : first + 16]
+            half = self._half_source(theta, units.reshape(-1, *self._Y.shape), nothing, K[None])
+            units -= self._moved(half)
+        self._factors = lapack.dgetrf(jacobian.T, overwrite_a=True)[:2]
 
     def _summing(self, columns: Ints) -> Any:
         """The sparse map from N, flattened, to those columns of the sum of the shifts of N + N'."""
@@ -83,7 +82,8 @@ class ShiftedNeighbour:
         Y, stage = np.tile(self._Y, (len(A), 1, 1)), Q[:, self._columns].ravel()
         while len(rows):
             half = self._half_source(theta, Y, R)
-            step = (stage + self._moved(half) - Y.reshape(len(Y), -1)) @ self._inverse
+            defect = stage + self._moved(half) - Y.reshape(len(Y), -1)
+            step = lapack.dgetrs(*self._factors, defect.T)[0].T
             size = np.sqrt(step**2 @ self._weights / step.shape[1])
             going = (size > _SETTLED) & (size < _SLOWEST * last)
             done = ~going & (size < _USABLE)

@@ -14,6 +14,7 @@ from ...core.arrays import Floats
 
 _WORDS = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0, "on": 1.0, "off": 0.0}
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
+_DECIMAL = {mark: re.compile(rf"[^a-df-z]*\{mark}\d+(e.*)?", re.IGNORECASE) for mark in ".,"}
 _SPACING = re.compile(r"(?<=\d)[ '\u2019](?=\d{3}\b)")
 _ACCOUNTING = re.compile(r"\(([\d.,]+)\)|([\d.,]+)-")  # Spreadsheets' ways to show a negative.
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
@@ -30,10 +31,14 @@ _LONGEST_CELL = 400
 
 def grouping_mark(cells: Sequence[str]) -> str:
     """What separates thousands in a column: whichever mark its decimals do not use, if known."""
-    cells = [cell for cell in cells if len(cell) < 50 and ("." in cell or "," in cell)]
     for decimal, grouping in (".,", ",."):
-        pattern = re.compile(rf"[^a-df-z]*\{decimal}\d+(e.*)?", re.IGNORECASE)
-        if any(pattern.fullmatch(c) and not _GROUPED[decimal].fullmatch(c) for c in cells):
+        if any(
+            decimal in c
+            and len(c) < 50
+            and _DECIMAL[decimal].fullmatch(c)
+            and not _GROUPED[decimal].fullmatch(c)
+            for c in cells
+        ):
             return grouping
     return ""
 

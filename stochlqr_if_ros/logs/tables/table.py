@@ -35,7 +35,7 @@ class Column:
         return np.zeros(len(self.data), dtype=bool) if self.blank is None else self.blank
 
     def grouping(self) -> str:
-        return grouping_mark([cell.strip() for cell in self.data]) if self.is_text else ""
+        return grouping_mark(list(map(str.strip, self.data))) if self.is_text else ""
 
     def numbers(self, grouping: str = "") -> Floats:
         """NaN where there is none."""
