@@ -110,3 +110,41 @@ def assert_close(found, expected, tolerance):
     found, expected = np.asarray(found, dtype=float), np.asarray(expected, dtype=float)
     assert found.shape == expected.shape
     assert np.abs(found - expected).max() <= tolerance * np.abs(expected).max()
+
+
+def lifted_samples(runs, history):
+    """[s u] with s = [x[t], ..., x[t-p], u[t-1], ..., u[t-p]], x+, and the run of each step."""
+    rows = [
+        (
+            np.concatenate([*x[t - history : t + 1][::-1], *u[t - history : t][::-1], u[t]]),
+            x[t + 1],
+            k,
+        )
+        for k, (x, u) in enumerate(runs)
+        for t in range(history, len(u))
+    ]
+    return tuple(map(np.array, zip(*rows, strict=True)))
+
+
+def lifted_plant(theta, nx, nu, history):
+    size, past = nx * (history + 1) + nu * history, nx * (history + 1)
+    both = np.zeros((size, size + nu))
+    both[:nx] = theta
+    for row in range(nx, size):
+        both[
+            row, row - nx if row < past else size + row - past if row < past + nu else row - nu
+        ] = 1
+    return both[:, :size], both[:, size:]
+
+
+def lifted_cost(runs, history, ridge, weights=None):
+    """With Q = R = I. `weights` of the runs leave the count of steps as it is, as IF^m has it."""
+    z, after, owner = lifted_samples(runs, history)
+    nx, nu = after.shape[1], runs[0][1].shape[1]
+    weight = np.ones(len(z)) if weights is None else weights[owner]
+    gram = z.T * weight @ z / len(z) + ridge * np.eye(z.shape[1])
+    theta = np.linalg.solve(gram, z.T * weight @ after / len(z)).T
+    errors = after - z @ theta.T
+    A, B = lifted_plant(theta, nx, nu, history)
+    P = solve_discrete_are(A, B, np.diag(np.arange(len(A)) < nx).astype(float), np.eye(nu))
+    return np.trace(P[:nx, :nx] @ (errors.T * weight @ errors)) / weight.sum()

@@ -16,7 +16,7 @@ from ..core.fit import Fit, fit_many
 from ..core.influence import Design
 from ..core.problem import Problem
 from ..core.scores import Scores, evaluate
-from ..errors import DataError, Error, NotStabilizableError, listed
+from ..errors import DataError, Error, NotStabilizableError, StoreError, listed
 from ..findings import Finding, ruled_out_by
 from ..settings import Settings
 from ..timeline.trajectory import Trajectory
@@ -130,8 +130,9 @@ def assess(
             *screening.warnings,
             *data_doubts(settings, list(compress(trajectories, assessment.in_use)), used),
             *poor_prediction(settings, holdouts, kept),
-            *actuator_doubts(settings, list(sound.values())),
         ]
+        with suppress(StoreError):  # The check names samples that cannot be read.
+            assessment.warnings += actuator_doubts(settings, list(sound.values()))
         wanted = exact if isinstance(exact, bool) else exact(holdouts.problem, len(used))
         started = time.perf_counter()
         try:

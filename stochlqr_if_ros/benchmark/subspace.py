@@ -4,9 +4,10 @@ It takes one unbroken record, which the runs of a rig are.
 """
 
 from collections.abc import Sequence
-from contextlib import suppress
+from contextlib import redirect_stdout, suppress
 from dataclasses import dataclass
 from importlib.util import find_spec
+from io import StringIO
 
 import numpy as np
 import scipy.linalg
@@ -37,7 +38,8 @@ def identify(runs: Sequence[Run], scale: Floats, order: int) -> Innovations | No
     record = np.vstack([np.hstack([run.states[:-1], run.inputs]) for run in runs]) / scale
     nx = runs[0].states.shape[1]
     sizes = {"SS_f": _HORIZON, "SS_p": _HORIZON, "SS_fixed_order": order}
-    with suppress(np.linalg.LinAlgError, ValueError), np.errstate(all="ignore"):
+    quiet = redirect_stdout(StringIO())  # It prints its warnings.
+    with suppress(np.linalg.LinAlgError, ValueError), np.errstate(all="ignore"), quiet:
         found = system_identification(record[:, :nx].T, record[:, nx:].T, "PARSIM-K", **sizes)
         return Innovations(
             found.A, found.B / scale[nx:], scale[:nx, None] * found.C, found.K / scale[:nx]

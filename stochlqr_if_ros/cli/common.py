@@ -2,8 +2,11 @@
 
 import shlex
 import sys
+import threading
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from itertools import count
 from typing import TYPE_CHECKING
 
 from ..errors import printable
@@ -48,6 +51,30 @@ def next_step(command: str, *words: str) -> str:
     """A command that can be pasted into a shell, whatever its paths hold."""
     paths = (f"./{word}" if word.startswith("-") and word != "--config" else word for word in words)
     return f"Next: stochlqr_if {command} {shlex.join(paths)}"
+
+
+@contextmanager
+def waiting(work: str) -> Iterator[Callable[[], object]]:
+    """On a terminal, shows the work and its time once it has taken a second. Each call of what
+    it yields marks a stage as done."""
+    from tqdm import tqdm
+
+    done, stages = threading.Event(), count(2)
+    with tqdm(
+        desc=work, bar_format="{desc}: {elapsed}", delay=1, leave=False, disable=None, miniters=0
+    ) as bar:
+
+        def tick() -> None:
+            while not done.wait(0.5):
+                bar.update(0)
+
+        ticker = threading.Thread(target=tick, daemon=True)
+        ticker.start()
+        try:
+            yield lambda: bar.set_description_str(f"{work}, stage {next(stages)}", refresh=False)
+        finally:
+            done.set()
+            ticker.join()
 
 
 def tell(kind: str, lines: Iterable[str]) -> None:

@@ -1,6 +1,5 @@
-"""Simulate quadrotor flights, a few of them faulty, then replay them and find the faults."""
+"""Simulate quadrotor flights, find the faulty ones, and check each gain against the true plant."""
 
-import math
 import sys
 from argparse import ArgumentParser, Namespace
 from dataclasses import replace
@@ -17,19 +16,17 @@ _FLIGHTS, _FAULTY = 40, 4
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--seed", type=common.whole_number(0, 2**32), default=0)
     parser.add_argument("--live", action="store_true", help="then run the node for a few seconds")
-    replay.add_outputs(parser, top=8)
+    replay.add_outputs(parser, top=4)
 
 
 def run(options: Namespace) -> int:
-    from ..analysis.assessment import assess
+    from ..benchmark.story import story
     from ..logs.discover import one_log
     from ..offline.outputs import check_outputs
     from ..offline.replay.corpus import gather
     from ..offline.replay.outcome import Replay
-    from ..report.columns import columns
     from ..settings.files import load_settings
-    from ..simulation.flights import FLIGHT, flights
-    from ..simulation.judging import excess_cost
+    from ..simulation.flights import flights
     from ..simulation.recording import write_flights
 
     if options.live and not find_spec("rclpy"):
@@ -41,27 +38,12 @@ def run(options: Namespace) -> int:
     with TemporaryDirectory() as folder:
         config = write_flights(Path(folder) / "flights", runs)
         log = replace(one_log(str(config.parent)), name="flights")
-        corpus = gather([log], load_settings(str(config), ["quarantine=true"]).checked())
-        replay.present(replayed := Replay(corpus), options)
-        assessment = replayed._advice.assessment
-        rank = assessment.ranking.argsort() + 1
-        rows = [
-            [k, flight.fault or "none", rank[k], "yes" if assessment.flagged[k] else "no"]
-            for k, flight in enumerate(runs)
-            if flight.fault or assessment.flagged[k]
-        ]
-        table = columns([["id", "fault", "rank", "flagged"], *rows], (1,))
-        print(f"\nWhat the simulation did, which the replayer was not told:\n{table}", file=screen)
-        exposed = assess(replace(corpus.settings, quarantine=False), corpus.trajectories, False)
-        for name, result in (
-            ("all flights", exposed.result),
-            ("the unflagged ones", assessment.result),
-        ):
-            excess = excess_cost(FLIGHT, result.design.K) if result else math.inf
-            outcome = (
-                f"costs {excess:.1f}% over the optimum" if excess < math.inf else "is unstable"
-            )
-            print(f"On the true plant, the gain from {name} {outcome}.", file=screen)
+        settings = load_settings(str(config), ["quarantine=true", "vehicle=demo"]).checked()
+        corpus = gather([log], settings)
+        replay.present(result := Replay(corpus), options)
+        with common.waiting("flying the gains"):
+            told = story(runs, corpus, result, options.seed)
+        print(f"\n{told}", file=screen)
         if options.report and options.report != "-":
             print(f"\nThe report is in {options.report}", file=screen)
         if options.live:

@@ -38,7 +38,8 @@ def run(options: Namespace) -> int:
     for key, words in (("state.signals", options.state), ("input.signals", options.input)):
         if words:
             given[key] = words
-    proposal = propose(logs, given, shows_progress=True)
+    with common.waiting("measuring the logs") as advance:
+        proposal = propose(logs, given, advance)
     write_output(options.output, config_text(proposal.settings, proposal.reasons))
     common.tell("warning", (found.text for found in proposal.warnings))
     if options.output != "-" and proposal.left_out:

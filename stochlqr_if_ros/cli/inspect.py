@@ -19,7 +19,9 @@ def run(options: Namespace) -> int:
     settings, failures = load_settings(None, options.set), {}
     for log in find_logs(options.logs):
         try:
-            print(f"{printable(log.name)}: {describe(log, settings)}\n")
+            with common.waiting("reading"):
+                text = describe(log, settings)
+            print(f"{printable(log.name)}: {text}\n")
         except (Error, OSError, UnicodeError) as error:
             failures[log.name] = str(error)
     return common.status_after(failures)

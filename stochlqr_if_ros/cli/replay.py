@@ -55,7 +55,9 @@ def run(options: Namespace) -> int:
     if options.try_gain and not settings.open_slices:
         gain_to_try(options.try_gain, settings)  # So that a wrong one is refused before the wait.
     corpus = gather(logs, settings, options.jobs, options.scheduler, shows_progress=True)
-    present(Replay(corpus, options.try_gain), options)
+    with common.waiting("scoring, and checking the gains"):
+        result = Replay(corpus, options.try_gain)
+    present(result, options)
     return common.status_after(corpus.failures)
 
 
@@ -64,11 +66,15 @@ def present(result: "Replay", options: Namespace) -> None:
     from ..report.text import csv_text
 
     if options.json:
-        write_output(options.json, json.dumps(result.to_dict(), indent=1) + "\n")
+        with common.waiting("scoring groups"):
+            text = json.dumps(result.to_dict(), indent=1)
+        write_output(options.json, text + "\n")
     if options.csv:
         write_output(options.csv, csv_text(result.trajectories))
     if options.report:
-        write_output(options.report, result._page())
+        with common.waiting("drawing the report"):
+            text = result._page()
+        write_output(options.report, text)
     shows_table = "-" not in (options.json, options.csv, options.report)
     if shows_table:
         print(result._table(options.top, options.group_by), end="")

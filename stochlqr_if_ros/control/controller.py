@@ -81,15 +81,19 @@ class Controller:
         self._states = np.zeros((len(self.Kx), len(self.state_offset)))
         self._inputs = np.zeros((len(self.Ku), len(self.input_offset)))
 
-    def step(self, x: ArrayLike) -> Floats:
-        """The command for the newest state. A state that is refused leaves the memory alone."""
+    def step(self, x: ArrayLike, dither: ArrayLike = 0.0) -> Floats:
+        """The command for the newest state. A state that is refused leaves the memory alone.
+
+        Give any `dither` here, since the controller must remember the commands that were sent.
+        """
         state = _numbers("the state", x).ravel()
         if state.shape != self.state_offset.shape:
             raise DataError(f"the state has {state.size} values; give {len(self.state_offset)}")
+        wanted = self.input_offset + _each("dither", dither, len(self.input_offset))
         self._states = np.vstack([state - self.state_offset, self._states[:-1]])
         feedback = np.einsum("kij,kj->i", self.Kx, self._states)
         feedback += np.einsum("kij,kj->i", self.Ku, self._inputs)
-        command: Floats = np.clip(self.input_offset - feedback, self.input_min, self.input_max)
+        command: Floats = np.clip(wanted - feedback, self.input_min, self.input_max)
         # Remembering the clipped command is what keeps the controller from winding up.
         self._inputs = np.vstack([command - self.input_offset, self._inputs])[: len(self.Ku)]
         return command

@@ -26,7 +26,7 @@ def run_live_demo(config: Path, seed: int, screen: TextIO) -> None:
 
     def show(message: String) -> None:
         updates.append(update := json.loads(message.data))
-        newest, gain = update["newest"], "stale" if update["gain"]["stale"] else "current"
+        newest, gain = update["newest"], "stale" if update["gain"]["stale"] else update["verdict"]
         print(
             f"  update {update['update']:2}: trajectory {newest['id']:2} scores "
             f"{figure(newest['if_stoch']):>9}; gain {gain}; flagged {update['flagged']}",

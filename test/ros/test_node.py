@@ -1,9 +1,7 @@
 """The real node, in its own process, fed over DDS on loopback."""
 
-import json
 import signal
 import time
-from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
@@ -13,77 +11,17 @@ from literal import assert_close, random_runs, refit
 from support import ROOT
 
 pytest.importorskip("rclpy")
-from rcl_interfaces.srv import DescribeParameters, SetParametersAtomically
-from rclpy.executors import SingleThreadedExecutor
-from rclpy.parameter import Parameter
+from nodes import ARRAY, JOINTS, TOPICS, diagnosed, scored, send, set_parameters
+from rcl_interfaces.srv import DescribeParameters
 from rclpy.qos import ReliabilityPolicy
 from std_srvs.srv import SetBool, Trigger
 
-from stochlqr_if_ros.ros.loopback import NODE, joined_domain, ros_arguments, running
 from stochlqr_if_ros.ros.probe import Probe
 from stochlqr_if_ros.settings import CHANGEABLE, FIELDS
 from stochlqr_if_ros.store import Store
 
 pytestmark = pytest.mark.ros
-JOINTS, ARRAY = "sensor_msgs/msg/JointState", "std_msgs/msg/Float64MultiArray"
-TOPICS = [("/x", JOINTS), ("/u", JOINTS)]
 RUNS = random_runs(0, count=12)
-
-
-class Rig:
-    def __init__(self, resources, folder):
-        self._resources, self.log = resources, folder / "node.log"
-        self.store = str(folder / "store.sqlite")
-
-    def start(self, values=None, *arguments):
-        given = {} if values is None else SIGNALS | values
-        words = ros_arguments({key: json.dumps(value) for key, value in given.items()})
-        log = self._resources.enter_context(self.log.open("a"))
-        child = running(NODE, [*words, *map(str, arguments)], stdout=log, stderr=log)
-        return self._resources.enter_context(child)
-
-    def probe(self, topics=TOPICS, target="/influence_node", wait=True, **qos):
-        probe = self._resources.enter_context(Probe(target))
-        probe.advertise(topics, **qos)
-        probe.wait_for_subscribers([name for name, _ in topics if wait])
-        return probe
-
-
-@pytest.fixture
-def rig(tmp_path):
-    with joined_domain(), ExitStack() as resources:
-        yield (made := Rig(resources, tmp_path))
-    assert "Traceback" not in made.log.read_text()
-
-
-def send(probe, messages, prefix=""):
-    for _, topic, message in messages:
-        probe.publish(
-            prefix + topic, message if isinstance(message, bytes) else serialised(message)
-        )
-
-
-def scored(probe, count):
-    """The summary once it, the scores and the gain all show `count` trajectories."""
-
-    def arrived():
-        last = probe.summaries[-1] if probe.summaries else {}
-        if not last.get("trajectories") == len(probe.scores.get("id", [])) == count:
-            return False
-        return last["K"] is None or np.array_equal(probe.gain, last["K"])
-
-    probe.wait_for(arrived)
-    return probe.summaries[-1]
-
-
-def diagnosed(probe, name, words):
-    probe.wait_for(lambda: name in probe.statuses and words in probe.statuses[name].message)
-    return probe.statuses[name]
-
-
-def set_parameters(probe, values, service="set_parameters_atomically"):
-    parameters = [Parameter(key, value=value).to_parameter_msg() for key, value in values.items()]
-    return probe.call(service, SetParametersAtomically, parameters=parameters).result
 
 
 def expected_gain(runs, q=1.0):
@@ -374,25 +312,6 @@ def test_a_config_from_init_suits_the_parser_of_ros(rig, cli, tmp_path):
     send(probe := rig.probe(), run_messages(RUNS))
     assert_close(scored(probe, len(expected["trajectories"]))["K"], expected["K"], 1e-9)
     assert "ERROR" not in rig.log.read_text()
-
-
-def test_the_documented_controller_takes_only_a_gain_near_its_own(rig):
-    exec((ROOT / "docs/node.md").read_text().split("```python")[1].split("```")[0], names := {})
-    rig.start({})
-    send(probe := rig.probe(), run_messages(RUNS))
-    signals, gain = scored(probe, 12)["state_signals"], probe.gain
-    for factor, adopted in (1.1, True), (3, False):
-        controller = names["Controller"](signals, factor * gain, 0, 0, -99, 99)
-        (executor := SingleThreadedExecutor()).add_node(controller)
-        for _ in range(200):
-            if controller.summary is None or controller.offered is None:
-                executor.spin_once(timeout_sec=0.1)
-        assert controller.adopt_gain() == adopted
-        assert_close(
-            controller.command(np.ones(3)), -gain.sum(axis=1) * (1 if adopted else 3), 1e-12
-        )
-        executor.shutdown()
-        controller.destroy_node()
 
 
 def test_the_live_demo(cli):

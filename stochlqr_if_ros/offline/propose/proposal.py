@@ -1,10 +1,9 @@
 """Proposes settings from logs. It goes by medians and quantiles, which outliers do not move."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from tqdm import tqdm
 
 from ...errors import Error, LogError, first_failure
 from ...logs.log import Log
@@ -24,34 +23,29 @@ _FEWEST_LOGS = 12
 
 
 def propose(
-    logs: Sequence[Log], given: Mapping[str, Any], shows_progress: bool = False
+    logs: Sequence[Log], given: Mapping[str, Any], advance: Callable[[], object] = lambda: None
 ) -> Proposal:
-    with tqdm(
-        desc="init", unit=" reads", delay=1, leave=False, disable=None if shows_progress else True
-    ) as bar:
-        proposal = Proposal(Settings().changed(given), given, bar.update, dict.fromkeys(given, ""))
-        surveys = _surveys(proposal, logs)
-        choose_signals(proposal, list(surveys.values()))
-        usable = proposal.sample(separated(list(surveys), proposal.settings), is_raw=True)
-        if choose_unwrapping(proposal, usable) | choose_flight(proposal, usable):
-            usable = proposal.sample([reduction.log for reduction in usable], is_raw=True)
+    proposal = Proposal(Settings().changed(given), given, advance, dict.fromkeys(given, ""))
+    surveys = _surveys(proposal, logs)
+    choose_signals(proposal, list(surveys.values()))
+    usable = proposal.sample(separated(list(surveys), proposal.settings), is_raw=True)
+    if choose_unwrapping(proposal, usable) | choose_flight(proposal, usable):
+        usable = proposal.sample([reduction.log for reduction in usable], is_raw=True)
+    choose_units(proposal, usable)
+    share = len(logs) / len(surveys)
+    choose_steps(proposal, usable, share, logs)
+    proposal.suggest("ridge", 1e-6, "Small beside the scaled signals, whose variance is about 1.")
+    proposal.suggest("constant", True, "On, since the medians need not be an equilibrium.")
+    for key in ("cost.q", "cost.r", "quarantine"):
+        proposal.suggest(key, None, "")
+    sampled = proposal.sample([reduction.log for reduction in usable])
+    if choose_idling(proposal, sampled) | choose_actuators(proposal, sampled):
+        usable = proposal.sample([reduction.log for reduction in usable], is_raw=True)
         choose_units(proposal, usable)
-        share = len(logs) / len(surveys)
         choose_steps(proposal, usable, share, logs)
-        proposal.suggest(
-            "ridge", 1e-6, "Small beside the scaled signals, whose variance is about 1."
-        )
-        proposal.suggest("constant", True, "On, since the medians need not be an equilibrium.")
-        for key in ("cost.q", "cost.r", "quarantine"):
-            proposal.suggest(key, None, "")
         sampled = proposal.sample([reduction.log for reduction in usable])
-        if choose_idling(proposal, sampled) | choose_actuators(proposal, sampled):
-            usable = proposal.sample([reduction.log for reduction in usable], is_raw=True)
-            choose_units(proposal, usable)
-            choose_steps(proposal, usable, share, logs)
-            sampled = proposal.sample([reduction.log for reduction in usable])
-        _choose_model(proposal, sampled)
-        proposal.settings.checked()
+    _choose_model(proposal, sampled)
+    proposal.settings.checked()
     return proposal
 
 
