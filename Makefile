@@ -8,7 +8,7 @@ find_python = $(shell for p in python$(1) $(HOME)/.pyenv/versions/$(1).*/bin/pyt
 JAZZY_PYTHON = $(call find_python,3.12)
 HUMBLE_PYTHON = $(call find_python,3.10)
 
-.PHONY: demo test lint test-jazzy test-humble other-venvs format clean
+.PHONY: demo test fuzz lint test-jazzy test-humble other-venvs format clean
 
 demo: .venv/ready
 	.venv/bin/stochlqr_if demo --live --report build/demo.html
@@ -20,6 +20,13 @@ lint: .venv/ready
 	.venv/bin/ruff check .
 	.venv/bin/ruff format --check .
 	.venv/bin/mypy
+
+FUZZ_SECONDS ?= 60
+fuzz: .venv/ready
+	.venv/bin/pip install -q atheris
+	for target in $(or $(TARGETS),$$(.venv/bin/python fuzz/run.py)); do \
+		.venv/bin/python fuzz/run.py $$target -max_total_time=$(FUZZ_SECONDS) -timeout=20 \
+			-rss_limit_mb=2000 -verbosity=0 -print_final_stats=1 || exit 1; done
 
 format: .venv/ready
 	.venv/bin/ruff format .

@@ -43,7 +43,6 @@ setup(
         "ros-jazzy": [f"ros-jazzy-{name}" for name in ["rclpy", "rmw-fastrtps-cpp", *INTERFACES]],
         "cluster": CLUSTER,
         "robots": ROBOTS,
-        "fuzz": ["atheris"],
         "test": ["pytest", "hypothesis"],
         "dev": [
             "ruff",

@@ -80,6 +80,9 @@ def test_heavy_libraries_stay_where_they_belong():
         "rclpy": {"ros"},
         "rosbags": {"messages", "logs"},
         "matplotlib": {"report", "benchmark"},
+        **dict.fromkeys(["pyarrow", "pyulog", "mcap"], ("logs",)),
+        "mujoco": {"simulation"},
+        "sippy_unipi": {"benchmark"},
     }
     for part, module in imports():
         assert part in owners.get(module[0], {part}), (part, module)
@@ -106,7 +109,16 @@ def test_the_library_and_the_parser_load_little():
 def test_the_node_loads_nothing_of_the_replayers():
     pytest.importorskip("rclpy")
     loaded = modules_loaded_by("import stochlqr_if_ros.ros.node")
-    assert not loaded & {"rosbags", "matplotlib", "jinja2", "tqdm", "lz4"}
+    assert not loaded & {
+        "rosbags",
+        "matplotlib",
+        "jinja2",
+        "tqdm",
+        "lz4",
+        "pyarrow",
+        "pyulog",
+        "mcap",
+    }
 
 
 def test_the_manifest_is_valid():

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import compress
 
@@ -110,6 +110,22 @@ def assess(
     running: Running | None = None,
 ) -> Assessment:
     """`exact` may depend on the model in use, and on how many trajectories it has."""
+    try:
+        return _assessed(settings, trajectories, exact, running)
+    except StoreError:
+        if settings.history:
+            raise
+    # These scores need no samples, and the check will name those that cannot be read.
+    bare = [replace(trajectory, tape=None) for trajectory in trajectories]
+    return replace(_assessed(settings, bare, exact, running), trajectories=trajectories)
+
+
+def _assessed(
+    settings: Settings,
+    trajectories: Sequence[Trajectory],
+    exact: bool | Callable[[Problem, int], bool],
+    running: Running | None,
+) -> Assessment:
     moments = np.array([t.moments for t in trajectories])
     ids = np.array([t.id for t in trajectories])
     scores = {name: np.full(len(ids), np.nan) for name in SCORES}
@@ -130,9 +146,8 @@ def assess(
             *screening.warnings,
             *data_doubts(settings, list(compress(trajectories, assessment.in_use)), used),
             *poor_prediction(settings, holdouts, kept),
+            *actuator_doubts(settings, list(sound.values())),
         ]
-        with suppress(StoreError):  # The check names samples that cannot be read.
-            assessment.warnings += actuator_doubts(settings, list(sound.values()))
         wanted = exact if isinstance(exact, bool) else exact(holdouts.problem, len(used))
         started = time.perf_counter()
         try:

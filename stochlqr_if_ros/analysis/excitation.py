@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from .. import findings
-from ..core.arrays import Bools, Floats
+from ..core.arrays import Bools, Floats, Ints
 from ..errors import listed
 from ..findings import Finding
 from ..settings import Settings
@@ -16,6 +16,7 @@ _LITTLE_EXCITATION = 1e-3
 _NOTABLE_SHRINK = 0.1
 _DECISIVE_SHRINK = 0.9
 _STEPS_PER_REGRESSOR = 10
+_MANY_AT_REST = 0.1
 _FAR = 3.0  # Deviations from the offset.
 _BLURRED = 1e5  # So far that rounding spoils the fit, even with a constant term.
 
@@ -47,6 +48,12 @@ class Spread:
         link = correlation[others, signal]
         weights = np.linalg.lstsq(correlation[np.ix_(others, others)], link, rcond=1e-12)[0]
         return float(1 - link @ weights)
+
+
+def moving_rows(settings: Settings, moments: Floats) -> Ints:
+    """All rows, less those at rest if they are enough to move a yardstick."""
+    at_rest = resting(settings, moments)
+    return np.flatnonzero(~at_rest | (at_rest.mean() < _MANY_AT_REST))
 
 
 def resting(settings: Settings, moments: Floats) -> Bools:

@@ -16,7 +16,7 @@ from ..settings import Settings
 from ..timeline.tape import Tape
 from ..timeline.trajectory import Trajectory
 from .change import find_changes
-from .excitation import excitation_doubts, resting
+from .excitation import excitation_doubts, moving_rows
 from .flags import Flags, no_flags
 from .suspects import suspects_among
 
@@ -48,7 +48,7 @@ def screen(
 ) -> Screening:
     """`moments` have no history; `holdouts` are of the model in use."""
     ids, tapes = [t.id for t in trajectories], [t.tape for t in trajectories]
-    moving = np.flatnonzero(~resting(settings, moments))
+    moving = moving_rows(settings, moments)
     some = moments if len(moving) == len(moments) else moments[moving]
     changes = moving[find_changes(settings.problem, some)].tolist()
     by_regime = partial(_flags_by_regime, settings, moments, holdouts, tapes)

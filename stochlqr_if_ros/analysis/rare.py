@@ -45,5 +45,6 @@ def is_rare(problem: Problem, others: Floats, own: Floats, tape: Tape) -> bool:
     surprise = ((v[novel] @ theirs.residual_map.T) ** 2).mean(axis=0) / usual
     motion = (v[novel][:, layout.change] ** 2).mean(axis=0)
     worst = int(surprise.argmax())
-    is_learnt = np.mean(errors[novel, worst] ** 2) < 0.85 * motion[worst]
+    freedom = 1 - one / len(v)  # A fit follows some of any noise.
+    is_learnt = np.mean(errors[novel, worst] ** 2) < 0.85 * freedom * motion[worst]
     return bool(motion[worst] > _MOVES * mean.diagonal()[layout.change][worst] and is_learnt)

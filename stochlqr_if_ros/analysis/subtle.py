@@ -17,6 +17,7 @@ from ..timeline.tape import Steps, Tape
 
 _MOST_STEPS = 50_000  # Of one trajectory.
 _LEAST_GAIN_ERROR = 0.02  # Where signals are related exactly, far less would stand out.
+_CLEAR = 4.0  # Deviations.
 _WINDOWS = (1, 6)  # Steps over which a brief fault is looked for.
 _FROZEN_STEPS, _FROZEN_DEVIATION = 6, 8.0
 _LEAST_PEAK_SPREAD = 0.11  # Of the log of a trajectory's largest error, for Gaussian noise.
@@ -49,9 +50,12 @@ def subtle_faults(
 
 
 def _worst(scaled: Suspicion, jolt: Suspicion, freeze: Suspicion) -> Suspicion:
-    """A freeze explains the other two, so it gives the reason whenever there is one."""
+    """A freeze explains the other two, and a wrong gain explains errors that last."""
     worst = max(scaled, jolt, freeze, key=attrgetter("deviation"))
-    return replace(freeze, deviation=worst.deviation) if freeze.deviation else worst
+    if freeze.deviation:
+        return replace(freeze, deviation=worst.deviation)
+    is_explained = jolt.moment is None and scaled.deviation > _CLEAR
+    return replace(scaled, deviation=worst.deviation) if is_explained else worst
 
 
 def _standardised(values: Floats, sound: Bools, least: Floats | float) -> Floats:
@@ -108,7 +112,7 @@ def _brief(
             precision / np.sqrt(precision.diagonal())[:, None],
         ]
     )
-    peaks, moments = np.zeros((2, len(tapes), len(_WINDOWS) * len(views)))
+    peaks, rests, moments = np.zeros((3, len(tapes), len(_WINDOWS) * len(views)))
     repeats, starts = np.zeros((2, len(tapes), layout.nx))
     for row, tape in enumerate(tapes):
         steps = tape.read(0, _MOST_STEPS, layout.history)
@@ -122,17 +126,14 @@ def _brief(
                 slice(k * len(views), (k + 1) * len(views)),
             )
             peaks[row, own] = windows.max(axis=0) / (1 + 2 * np.log(len(windows)) / size**0.7)
+            rests[row, own] = np.median(windows, axis=0) + 1e-300
             moments[row, own] = seconds[layout.history + 1 + windows.argmax(axis=0)]
         repeats[row], first = _longest_repeats(steps)
         starts[row] = seconds[first]
     z = _standardised(np.log(peaks + 1e-300) / 2, sound, _LEAST_PEAK_SPREAD)
+    lasts = (rests / np.median(rests[sound], axis=0)) ** 2 > peaks / np.median(peaks[sound], axis=0)
     jolts = [
-        Suspicion(
-            z[row, k],
-            f"through the noise: {names[k % layout.nx]} departs from the model at "
-            f"{moments[row, k]:.2f} s",
-            moments[row, k],
-        )
+        _departure(z[row, k], names[k % layout.nx], None if lasts[row, k] else moments[row, k])
         for row, k in enumerate(z.argmax(axis=1).tolist())
     ]
     usual = np.quantile(repeats[sound], 0.8, axis=0)
@@ -147,6 +148,11 @@ def _brief(
         for row, k in enumerate(z.argmax(axis=1).tolist())
     ]
     return [jolts, freezes]
+
+
+def _departure(deviation: float, name: str, moment: float | None) -> Suspicion:
+    when = "throughout" if moment is None else f"at {moment:.2f} s"
+    return Suspicion(deviation, f"through the noise: {name} departs from the model {when}", moment)
 
 
 def _longest_repeats(steps: Steps) -> tuple[Ints, Ints]:

@@ -8,7 +8,7 @@ from ..core.arrays import Floats
 from ..core.holdout import Holdouts
 from ..settings import Settings
 from ..timeline.tape import Tape
-from .excitation import resting
+from .excitation import moving_rows
 from .flags import MIN_TRAJECTORIES, Flags, find_flags, no_flags
 from .rare import is_rare
 from .subtle import subtle_faults
@@ -20,7 +20,7 @@ def suspects_among(
     settings: Settings, moments: Floats, holdouts: Holdouts, tapes: Sequence[Tape | None]
 ) -> Flags:
     """`moments` have no history. A robot at rest is no yardstick for one that moves."""
-    moving = np.flatnonzero(~resting(settings, moments))
+    moving = moving_rows(settings, moments)
     if len(moving) == len(moments) or len(moving) < MIN_TRAJECTORIES:
         return _suspects(settings, holdouts, tapes)
     flags, rows = no_flags(len(moments)), moving.tolist()

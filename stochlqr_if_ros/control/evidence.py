@@ -83,10 +83,10 @@ class Tapes:
         first = next(iter(tapes.values()))
         self.nx, self.nu = first.nx, first.nu
 
-    def supports(self, history: int) -> bool:
+    def supports(self, history: int, per_regressor: int = STEPS_PER_REGRESSOR) -> bool:
         """Whether enough steps have that much history behind them, and not too few of all."""
         steps = np.maximum(self.lengths - np.maximum(history - self._contexts, 0), 0).sum()
-        needed = STEPS_PER_REGRESSOR * (self.nx + self.nu) * (history + 1)
+        needed = per_regressor * (self.nx + self.nu) * (history + 1)
         return bool(steps >= max(needed, 0.4 * self.lengths.sum()))
 
     @cached_property

@@ -8,7 +8,7 @@ from typing import TypeVar
 import numpy as np
 
 from ..core.arrays import Floats
-from ..core.influence import design_for
+from ..core.horizon import design_for
 from ..core.problem import Problem
 from ..errors import DataError, NotStabilizableError, SettingsError
 from ..timeline.tape import Tape

@@ -20,6 +20,7 @@ from .loop import Model
 
 HISTORIES = (0, 1, 2, 4, 8, 16, 32)
 _LEAST_HISTORY = 8
+_AMPLE = 60  # Steps per regressor.
 _USUAL_TAPS, _MOST_TAPS = 400, 640  # Time grows with their cube. The more only for a short history.
 _MOST_LEAD = 4  # Steps of input.delay that the witness does not take on trust.
 _FOLDS = 5
@@ -121,10 +122,16 @@ class Witness:
         self.folds = in_folds(tried)
         errors = {p: held_out_error(self.folds.narrowed(p, 0)) for p in HISTORIES if p <= longest}
         self.predictive = min(p for p in errors if errors[p] <= min(errors.values()) + _AS_GOOD)
-        wanted = max(_LEAST_HISTORY, 2 * self.predictive, 2 * problem.history)
+        wanted = max(self._least_history(), 2 * self.predictive, 2 * problem.history)
         self.history = longest_supported(tapes, wanted, self._lead)
         self.evidence = self._evidence(self.history, _WITNESS_STEPS)
         self.model = free_model(problem, self.evidence.total())
+
+    def _least_history(self) -> int:
+        """Where few steps show no memory at all, a long witness would show only its own noise."""
+        if self.predictive:
+            return _LEAST_HISTORY
+        return next((p for p in (_LEAST_HISTORY, 4, 2) if self.tapes.supports(p, _AMPLE)), 1)
 
     def _evidence(self, history: int, most_steps: int) -> Evidence:
         found = self.tapes.evidence(

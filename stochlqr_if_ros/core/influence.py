@@ -8,7 +8,6 @@ The paper prints +h, although it shows that the gradient is -h; see docs/method.
 Each term is linear in a trajectory's moments, so all are scored by one matrix product.
 """
 
-from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
@@ -18,10 +17,7 @@ from ..errors import NotStabilizableError
 from .arrays import Floats, inner
 from .fit import cholesky_solve, conjugate_gradient_solve, fit_one
 from .problem import Problem
-from .riccati import is_stable, regulate, stationary_covariance
-
-_SLOW = 1e-6  # A pole this near the unit circle has not been moved by the regulator.
-DISCOUNT = 0.999
+from .riccati import regulate, stationary_covariance
 
 
 class Design:
@@ -107,15 +103,3 @@ class Design:
             g = self.fit.residual_map @ layout.unpack(moments[rows])[..., :d] / -self.fit.steps
             shifts[rows] = cholesky_solve(self.factor, g.reshape(-1, d).T).T.reshape(g.shape)
         return shifts
-
-
-def design_for(problem: Problem, total: Floats) -> Design:
-    """A history can add a mode on the unit circle that no input reaches, such as a steady wind.
-    The regulator then gets a long horizon in place of an endless one."""
-    if not problem.history:
-        return Design(problem, total)
-    with suppress(NotStabilizableError):
-        design = Design(problem, total)
-        if is_stable(design.closed_loop / (1 - _SLOW)):
-            return design
-    return Design(problem.but(discount=DISCOUNT), total)

@@ -8,7 +8,8 @@ from .. import findings
 from ..findings import Finding
 from .arrays import Floats, Ints
 from .exact import exact_scores
-from .influence import Design, design_for
+from .horizon import design_for
+from .influence import Design
 from .problem import Problem
 
 

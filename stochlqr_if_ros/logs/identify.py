@@ -1,6 +1,7 @@
 """What a file is, by its content first and its name second."""
 
 import codecs
+import zipfile
 from io import BytesIO
 from pathlib import Path
 from typing import cast
@@ -46,6 +47,8 @@ def format_of(path: Path) -> Format:
         return known
     if head.startswith(b"PK\x03\x04") and b".npy" in head:
         return cast(Format, by_name(".npz"))
+    if path.suffix.lower() == ".zip" and not zipfile.is_zipfile(path):
+        raise LogError("it is a zip archive that is cut short; copy it again")
     if foreign := foreign_format(path.name, head):
         raise LogError(foreign)
     if head.startswith((b"#ROSBAG", b"\x89MCAP")):  # A bag's files tell their format.

@@ -10,7 +10,8 @@ from ..analysis.assessment import Assessment
 from ..control.loop import model_of, static_taps
 from ..control.static import best_static_gain
 from ..core.arrays import Bools, Floats
-from ..core.influence import Design, design_for
+from ..core.horizon import design_for
+from ..core.influence import Design
 from ..errors import Error
 from ..settings import Settings
 from ..timeline.tally import DROPS

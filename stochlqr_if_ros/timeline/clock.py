@@ -196,6 +196,7 @@ class Timeline:
             self.times[first] - self.times[low] <= self.gap
         )
         share = (received - arrivals[low]) / np.maximum(arrivals[last] - arrivals[low], 1)
+        share = np.where(burst, share, 0)
         spread = self.times[low] + np.rint(share * (self.times[last] - self.times[low])).astype(
             np.int64
         )

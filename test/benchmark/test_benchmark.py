@@ -6,10 +6,14 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from plants import logged
 from scipy.stats import mannwhitneyu, spearmanr
 
 from stochlqr_if_ros.analysis.ranks import spearman
 from stochlqr_if_ros.benchmark.metrics import auroc
+from stochlqr_if_ros.benchmark.robots import case
+from stochlqr_if_ros.benchmark.robots_report import robots_text, summarised
+from stochlqr_if_ros.benchmark.subspace import identify, lqg_of
 
 pytest.importorskip("rosbags")
 
@@ -48,6 +52,36 @@ def test_the_fault_experiments(cli, tmp_path):
     assert spike["auroc"]["oracle"] == 1
     assert costs["quarantine"] == pytest.approx(costs["oracle"])
     assert costs["all data"] > costs["oracle"]
+
+
+def test_a_mujoco_robot_is_held_where_the_memoryless_gain_drops_it():
+    pytest.importorskip("mujoco")
+    found = case("pendulum", "all", 1)
+    gains, figures = found["gains"], summarised([found])
+    assert gains["controller"]["ratio"] < 1.1
+    assert (gains["controller"]["flies"], gains["controller"]["check"]["verdict"]) == (
+        True,
+        "sound",
+    )
+    assert gains["memoryless"]["ratio"] > 2
+    assert gains["memoryless"]["check"]["verdict"] != "sound"
+    assert figures["flags"]["all faults"][0] >= 3
+    assert "controller  1/1" in robots_text(figures)
+
+
+def test_the_subspace_baseline_is_a_fair_one():
+    pytest.importorskip("sippy_unipi")
+    plant = logged("clean")
+    scale = np.r_[plant.values["state.scale"], plant.values["input.scale"]]
+    system, law = plant.rig.system, lqg_of(identify(plant.runs[:6], scale, 4), *plant.weights)
+    assert system.cost(law, *plant.weights) < 1.5 * system.cost(
+        system.lqg(*plant.weights), *plant.weights
+    )
+
+
+def test_the_timings_of_whole_jobs_run(cli):
+    timings = figures(cli, "speed", "--quick", "--only", "history", "store")["timings"]
+    assert [timing["baseline"] is not None for timing in timings] == [True] * 3
 
 
 def test_the_offline_timings_run(cli):

@@ -92,6 +92,8 @@ def test_a_wandering_disturbance_fails_neither_the_solve_nor_the_verdict(seed):
         push = rng.normal() + np.cumsum(rng.normal(0, 0.05, 300))
         runs.append((first_order(np.append(commands + push, 0), seed=len(runs)), commands))
     found = replay(runs, history=8, ridge=1e-8).to_dict()
+    steady = np.sum(found["controller"]["Kx"]) / (1 + np.sum(found["controller"]["Ku"]))
+    assert (1 + steady**2) / (1 + steady) ** 2 < 1.1 * 0.5  # What a steady push truly costs.
     assert (found["check"]["verdict"], found["controller"]["check"]["verdict"]) == (
         "sound",
         "sound",

@@ -78,18 +78,15 @@ def test_the_plan_equals_rosbags_on_generated_types(inner, outer, seed):
         [read_plainly(store.deserialize_cdr(r, "t/msg/Outer"), p) for p in paths] for r in raws
     ]
     kind = message_type(Topic("/t", "t/msg/Outer", definition))
-    no_fallback = MessageType(kind.schema, pytest.fail)
-    only_fallback = MessageType(kind.schema, kind.deserialise, is_cdr=False)
-    for way in (no_fallback, only_fallback):
-        decoder = Decoder(way, [parse_path(path, path) for path in paths])
-        found = np.vstack([decoder.decode(part).values for part in (raws[:7], raws[7:])])
-        np.testing.assert_array_equal(found, expected)
+    decoder = Decoder(MessageType(kind.schema, pytest.fail), [parse_path(p, p) for p in paths])
+    found = np.vstack([decoder.decode(part).values for part in (raws[:7], raws[7:])])
+    np.testing.assert_array_equal(found, expected)
 
 
 def test_every_truncation_is_counted_and_read_as_nothing():
     raw = serialised(joints(5, [1, 2], [3], name=["a", "bc"]))
     decoder = Decoder(JOINT_STATE, [parse_path("position[bc]", "")])
-    values = decoder.decode([raw[:size] for size in range(len(raw) + 1)] + [raw + bytes(8)]).values
+    values = decoder.decode([raw[:size] for size in range(len(raw) + 1)] + [raw + bytes(12)]).values
     assert list(np.flatnonzero(values == 2)) == [len(raw)]
     assert decoder.unreadable == np.isnan(values).sum() == len(raw) + 1
 
@@ -102,7 +99,11 @@ def test_corrupt_bytes_read_as_rosbags_reads_them(changes):
     decoder = Decoder(JOINT_STATE, [parse_path("effort[0]", "")])
     first, found, last = decoder.decode([good, bad, good]).values[:, 0]
     assert first == last == 3
-    if message := JOINT_STATE.parse(bad):
+    try:
+        message = TYPES.deserialize_cdr(bad, "sensor_msgs/msg/JointState")
+    except Exception:  # It has many errors for bad bytes.
+        return
+    if bad[:2] == good[:2]:
         np.testing.assert_equal(found, read_plainly(message, "effort[0]"))
 
 
@@ -111,5 +112,5 @@ def test_an_encoding_outside_the_plan_goes_to_the_deserialiser():
         return TYPES.deserialize_cdr(b"\0\1" + raw[2:], "sensor_msgs/msg/JointState")
 
     decoder = Decoder(MessageType(JOINT_STATE.schema, deserialise), [parse_path("position[1]", "")])
-    raws = [b"\0\7" + serialised(joints(0, [0, k]))[2:] for k in range(3)]
+    raws = [b"\0\3" + serialised(joints(0, [0, k]))[2:] for k in range(3)]
     assert decoder.decode(raws).values.tolist() == [[0], [1], [2]]

@@ -4,11 +4,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import scipy.signal
 import yaml
-from bags import column, warned
+from bags import TYPES, column, warned
 from rosbags.highlevel import AnyReader
 from support import ROOT
 
+from stochlqr_if_ros import replay
 from stochlqr_if_ros.benchmark.metrics import auroc
 from stochlqr_if_ros.logs.discover import find_logs
 from stochlqr_if_ros.logs.reading import reduce_log
@@ -43,6 +45,45 @@ def test_the_corrupt_crazyflie_flights_are_found(cli, data):
     assert flagged[~corrupt].sum() <= 1
 
 
+def test_with_history_the_crazyflie_obeys_physics(cli, data):
+    """1000 PWM of differential thrust, held for 0.12 s, gives a body rate of about 1 rad/s."""
+    settings = load_settings(str(data / "crazyflie.yaml"))
+    airborne = ["pz > 0.25", *(f"{motor} > 10000" for motor in settings.inputs)]
+    values = {"history": "auto", "split.when": airborne, "quarantine": True, "exact": "never"}
+    result = replay(
+        data / "crazyflie", data / "crazyflie.yaml", **values, ridge=1e-6, constant=True
+    )
+    steps = scipy.signal.dstep(result.to_scipy(), n=13)[1]
+    response = dict(zip(settings.states, 1000 * np.array(steps)[:, -1].T, strict=True))
+    roll, pitch = response["imu_gyro_x"], response["imu_gyro_y"]
+    assert 0.55 < roll @ [-1, -1, 1, 1] < 1.3
+    assert 0.55 < pitch @ [-1, 1, 1, -1] < 1.3
+    assert (response["vz"] > 0).all()
+    assert {Path(row["source"]).stem for row in result.trajectories if row["flagged"]} >= set(
+        CORRUPT
+    )
+
+
+def test_no_linear_model_is_trusted_on_the_pendulum(cli, data, tmp_path):
+    for log in (data / "pendulum" / name for name in ("pd_tracking.csv", "swing_up.csv")):
+        assert cli("init", log, "-o", tmp_path / "robot.yaml", "--force").status == 0
+        found = cli.replay(log, "--config", tmp_path / "robot.yaml")
+        assert (found["state_signals"], found["input_signals"]) == (
+            ["position", "velocity"],
+            ["torque"],
+        )
+        for check in (found["check"], found["controller"]["check"]):
+            assert check["verdict"] != "sound"
+            assert "one linear model does not fit" in check["reason"]
+
+
+def test_init_takes_the_body_rates_from_a_ulog(cli, data, tmp_path):
+    assert cli("init", data / "px4", "-o", tmp_path / "robot.yaml").status == 0
+    settings = load_settings(str(tmp_path / "robot.yaml"))
+    assert settings.states == tuple(f"/vehicle_angular_velocity.xyz[{k}]" for k in range(3))
+    assert settings.inputs == tuple(f"/actuator_controls_0.control[{k}]" for k in range(3))
+
+
 def test_the_crazyflie_benchmark_labels_by_motor_range(cli, data):
     names = [*CORRUPT[:2], "B7_oval_fast_rep1", "B8_star_fast_rep2", "B5_helix_rep1"]
     done = cli("benchmark", "crazyflie", *(data / "crazyflie" / f"{name}.csv" for name in names))
@@ -58,7 +99,7 @@ def test_a_step_of_the_arm_is_simulated_time(data):
         assert (moved * speed).sum() / (speed**2).sum() == pytest.approx(0.01, rel=0.03)
 
 
-@pytest.mark.parametrize("folder", ["neato-sim", "turtlebot3-sim", "iiwa-arm", "crazyflie"])
+@pytest.mark.parametrize("folder", ["neato-sim", "turtlebot3-sim", "iiwa-arm"])
 def test_init_then_replay(cli, data, tmp_path, folder):
     assert cli("init", data / folder, "-o", tmp_path / "robot.yaml").status == 0
     found = cli.replay(data / folder, "--config", tmp_path / "robot.yaml")
@@ -78,7 +119,7 @@ def test_a_curated_real_bag_opens_in_rosbags_with_its_undefined_types(cli, data,
         cli("curate", data / "turtlebot3-sim", *config, "-o", tmp_path / "new", "--drop", 2).status
         == 0
     )
-    with AnyReader([tmp_path / "new"]) as reader:
+    with AnyReader([tmp_path / "new"], default_typestore=TYPES) as reader:
         counts = {name: topic.msgcount for name, topic in reader.topics.items()}
     assert (counts["/performance_metrics"], counts["/imu"]) == (142, 5636)
     assert counts["/odom"] == pytest.approx(826 - 5 / 0.034, abs=3)

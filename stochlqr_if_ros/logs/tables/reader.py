@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from ... import findings
-from ...errors import Error, LogError, listed
+from ...errors import Error, LogError, SignalError, listed
 from ...findings import Finding
 from ...settings import Settings
 from ...settings.signals import quoted
@@ -32,6 +32,7 @@ from .table import Block, Column, Table
 from .times import clock_of
 
 _MOST_LABELS = 0.2  # Distinct values of a text column that may mark episodes, per row.
+_FEW_LABELS = 8  # For one that is logged only when it changes.
 
 
 class TableReader(Reader):
@@ -56,12 +57,15 @@ class TableReader(Reader):
                     if re.search(r"_\d$", topic) and table.columns[0] == "timestamp":
                         table.time_unit = "us" * _is_whole(table.head(0))  # As ulog2csv writes it.
                 tables += found
+            causes = "".join(f"; {loss.text}" for loss in self.losses[:2])
             if not tables:
-                causes = "".join(f"; {loss.text}" for loss in self.losses[:2])
                 raise LogError(
                     f"this {self.called} holds no series of numbers; give another log{causes}"
                 )
-            yield tables
+            try:
+                yield tables
+            except SignalError as error:  # What is missing may be what was lost.
+                raise SignalError(f"{error}{causes}") from None
 
     def survey(self, settings: Settings) -> Survey:
         with self.opened(()) as tables:
@@ -165,10 +169,7 @@ def _series_of(table: Table, settings: Settings) -> Series:
         series.signals[name] = np.concatenate([part.numbers(grouping) for part in parts])[:room]
         if any(part.is_text for part in parts) and np.isnan(series.signals[name]).mean() > 0.5:
             words = [cell.strip() for part in parts if part.is_text for cell in part.data]
-            if (
-                1
-                < len(distinct := dict.fromkeys(filter(None, words)))
-                <= _MOST_LABELS * series.count
-            ):
+            distinct = dict.fromkeys(filter(None, words))
+            if 1 < len(distinct) <= max(_MOST_LABELS * series.count, _FEW_LABELS):
                 series.labels[name] = list(distinct)
     return series

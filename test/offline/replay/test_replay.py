@@ -141,6 +141,10 @@ def test_a_simulated_bag_loses_no_precision(cli, tmp_path):
 
 def test_the_demo_finds_its_faults(cli):
     done = cli("demo")
-    rows = done.out.split("was not told:\n")[1].splitlines()[1:5]
+    faults, *rows = done.out.partition("were faulty: ")[2].splitlines()
     assert done.status == 0
-    assert all(row.endswith("yes") and "none" not in row for row in rows)
+    assert (faults.count("("), "missed" in faults, "no fault" in faults) == (4, False, False)
+    verdicts = [row.split("  ")[-2:] for row in rows[-4:]]
+    assert [verdict.strip() for verdict, _ in verdicts[::2]] == ["unsafe", "unsafe"]
+    assert all(row.endswith("unstable") for row in rows[-4::2])
+    assert all(" sound " in row and " costs 0." in row for row in rows[-3::2])

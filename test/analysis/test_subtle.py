@@ -1,0 +1,61 @@
+"""Faults that stay within range are flagged, and rare trajectories are not."""
+
+import numpy as np
+import pytest
+from plants import codes, first_order, logged
+
+from stochlqr_if_ros import replay
+from stochlqr_if_ros.simulation.faults import SUBTLE_FAULTS, with_subtle_fault
+
+
+def with_run(run, **settings):
+    plant = logged("lag")
+    pairs = [*plant.pairs[:4], run, *plant.pairs[5:]]
+    return replay(pairs, plant.values, history=4, exact="never", **settings)
+
+
+@pytest.mark.parametrize("fault", SUBTLE_FAULTS)
+def test_a_subtle_fault_is_flagged_alone(fault):
+    run = with_subtle_fault(logged("lag").runs[4], fault, np.random.default_rng(3))
+    rows = with_run((run.states, run.inputs)).trajectories
+    assert [row["id"] for row in rows if row["flagged"]] == [4]
+
+
+def test_the_reason_names_the_signal_and_the_time_and_the_report_shows_it(tmp_path):
+    states, inputs = (part.copy() for part in logged("lag").pairs[4])
+    states[150:160, 2] = states[149, 2]
+    result = with_run((states, inputs))
+    assert "x[2] is frozen for 10 steps from 2.98 s" in result.trajectories[4]["reason"]
+    assert result.trajectories[4]["fault_time"] == pytest.approx(2.98)
+    result.write_report(tmp_path / "page.html")
+    assert "2.98 s" in (tmp_path / "page.html").read_text()
+
+
+def test_a_weak_actuator_is_named_with_its_effect():
+    states, inputs = logged("lag").pairs[4]
+    reason = with_run((states, inputs / 0.8)).trajectories[4]["reason"]
+    assert float(reason.partition("u[0] has ")[2].partition("%")[0]) == pytest.approx(80, abs=6)
+
+
+def motor_test(last_effect):
+    """Slow ramps behind a noisy sensor say nothing of the time constant. A step does."""
+    commands = [np.linspace(k / 12, (k + 1) / 12, 200) for k in range(12)]
+    commands.append(np.r_[np.zeros(20), np.ones(180)])
+    runs = []
+    for k, volts in enumerate(commands):
+        acting = np.r_[np.full(200, volts[0]), volts * (last_effect if k == 12 else 1)]
+        noise = np.random.default_rng(k).normal(0, 0.004, 200)
+        runs.append((first_order(acting, 0.9, 1e-4, k)[200:] + noise, volts))
+    return replay(runs, quarantine=True, ridge=1e-8).to_dict()
+
+
+def test_a_step_among_ramps_is_kept_and_praised():
+    found = motor_test(1)
+    assert not any(row["quarantined"] for row in found["trajectories"])
+    assert [row["id"] for row in found["trajectories"] if row["rare"]] == [12]
+    assert "rare-trajectories" in codes(found)
+    assert found["A"][0][0] == pytest.approx(0.9, abs=0.02)
+
+
+def test_a_novel_command_that_does_nothing_is_no_rarity():
+    assert motor_test(0)["trajectories"][12]["quarantined"]
