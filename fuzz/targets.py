@@ -90,7 +90,8 @@ def definitions(folder, data):
     for encoding in ("cdr", "ros1"):
         with suppress(Error):
             kind = message_type(Topic("/t", "p/msg/T", text.decode(errors="replace"), encoding))
-            Decoder(kind, [parse_path("b[0].v", "")]).decode([b"\0\1\0\0" + raw])
+            kind.schema.check_signal(path := parse_path("b[0].v", ""), "/t.b[0].v", False)
+            Decoder(kind, [path]).decode([b"\0\1\0\0" + raw])
 
 
 def definitions_seeds(folder):

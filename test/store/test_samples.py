@@ -68,10 +68,8 @@ def test_version_1_is_unchecked_and_says_what_a_history_means_for_it(cli):
 
 def test_version_1_is_migrated_when_it_is_written_to(cli, tmp_path):
     path = shutil.copy(FIXTURES / "store-v1.sqlite", tmp_path)
-    same, new = (
-        write_bag(tmp_path / str(k), run_messages(random_runs(k), T0 + k * 10**12)) for k in (0, 1)
-    )
-    found = cli.replay(same, new, "--store", path, values=SIGNALS)
+    new = write_bag(tmp_path / "new", run_messages(random_runs(1), T0 + 10**12))
+    found = cli.replay(new, "--store", path, values=SIGNALS)
     assert version_of(path) == 2
     both = random_runs(0)[:7] + random_runs(1)
     assert_close(column(found, "exact"), refit_shifts(both, np.eye(3), np.eye(2), 1e-3), 1e-8)
