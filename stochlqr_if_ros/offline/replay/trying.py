@@ -15,6 +15,7 @@ from ...core.lifting import Lifting, from_lags
 from ...core.problem import MAX_LIFTED
 from ...errors import DataError, listed
 from ...logs.tables.cells import number
+from ...logs.tables.layout import cells_of, trimmed
 from ...settings import Settings
 from ...text import encoding_of
 
@@ -39,10 +40,11 @@ def gain_to_try(source: GainSource, settings: Settings) -> Floats:
     nx, nu = len(settings.states), len(settings.inputs)
     if Kx.shape[1:] != (nu, nx):
         raise DataError(
-            f"{name} is {' x '.join(map(str, Kx.shape[1:]))}, but K must be {nu} x {nx}; give a "
-            f"row "
-            "per input and a column per state"
+            f"{name} is {' x '.join(map(str, Kx.shape[1:]))}, but K must be {nu} x {nx}; "
+            "give a row per input and a column per state"
         )
+    if not np.isfinite(Kx).all():
+        raise DataError(f"{name} has a cell that is no finite number; correct it")
     law = Controller(Kx, Ku)
     if Lifting(nx, nu, len(law.Kx) - 1, len(law.Ku)).size > MAX_LIFTED:
         raise DataError(f"{name} has a memory of over {MAX_LIFTED} values; give a shorter one")
@@ -81,6 +83,7 @@ def _read(path: Path) -> Any:
         return json.loads(text)
     lines = [line for line in text.splitlines() if line.strip() and line.lstrip()[0] not in "#%"]
     separator = next((mark for mark in ";\t," if mark in "".join(lines)), None)
-    rows = [[number(cell) for cell in line.strip(" ;,").split(separator)] for line in lines]
-    rows = rows[bool(rows and rows[0].count(None) == len(rows[0])) :]  # Names of columns.
+    cells = (trimmed(cells_of(line, separator or " ")) for line in lines)
+    # Rows with no number are titles or names.
+    rows = [row for own in cells if (row := list(map(number, own))).count(None) < len(row)]
     return [row[1:] for row in rows] if all(row[0] is None for row in rows) else rows
