@@ -21,7 +21,7 @@ from stochlqr_if_ros.messages.definitions import message_type
 from stochlqr_if_ros.messages.topic import Topic
 from stochlqr_if_ros.settings import Settings
 from stochlqr_if_ros.settings.files import load_settings
-from stochlqr_if_ros.settings.signals import parse_path, parse_signal
+from stochlqr_if_ros.settings.signals import parse_path, parse_signal, unquoted
 
 JOINT_STATE = "sensor_msgs/msg/JointState"
 MESSAGES = run_messages(random_runs(0, count=1))[:9]
@@ -130,7 +130,8 @@ def wpilog_seeds(folder):
 def signals(folder, data):
     names = data.decode(errors="replace").split("\n")
     for signal in Settings().changed(SIGNALS | {"state.signals": names}).checked().states:
-        parse_signal(signal)
+        if unquoted(signal) == signal:  # Else it is the name of a column.
+            parse_signal(signal)
 
 
 def signals_seeds(folder):

@@ -1,5 +1,6 @@
 """influence_node for a vehicle: stored, respawned, and optionally with its raw topics recorded."""
 
+import os
 from datetime import datetime
 from pathlib import Path
 
@@ -50,7 +51,9 @@ def actions(context: LaunchContext) -> list[Action]:
         return [node]
     topics = [name if name.startswith("/") else prefix + name for name in wanted_topics(settings)]
     bag = store.with_name(f"{store.stem}-{datetime.now():%Y%m%d-%H%M%S}")
-    command = ["ros2", "bag", "record", "-o", str(bag), *topics, *["/clock"] * sim_time]
+    # Jazzy brought this flag, and deprecated topics without it.
+    flag = [] if os.environ.get("ROS_DISTRO") in ("humble", "iron") else ["--topics"]
+    command = ["ros2", "bag", "record", "-o", str(bag), *flag, *topics, *["/clock"] * sim_time]
     return [node, ExecuteProcess(cmd=command, output="screen")]
 
 

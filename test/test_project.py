@@ -175,7 +175,7 @@ def test_the_docs_list_every_finding():
 
 
 def test_the_python_example_does_what_it_says():
-    code = (ROOT / "docs/output.md").read_text().split("```python")[1].split("```")[0]
+    code = (ROOT / "docs/output.md").read_text().split("```python")[-1].split("```")[0]
     exec(code, names := {})
     assert names["result"].exact.argmin() == 3
 
