@@ -21,7 +21,7 @@ from stochlqr_if_ros.messages.definitions import message_type
 from stochlqr_if_ros.messages.topic import Topic
 from stochlqr_if_ros.settings import Settings
 from stochlqr_if_ros.settings.files import load_settings
-from stochlqr_if_ros.settings.signals import parse_path, parse_signal, unquoted
+from stochlqr_if_ros.settings.signals import expand_slice, parse_path, parse_signal, unquoted
 
 JOINT_STATE = "sensor_msgs/msg/JointState"
 MESSAGES = run_messages(random_runs(0, count=1))[:9]
@@ -129,7 +129,8 @@ def wpilog_seeds(folder):
 
 def signals(folder, data):
     names = data.decode(errors="replace").split("\n")
-    for signal in Settings().changed(SIGNALS | {"state.signals": names}).checked().states:
+    settings = Settings().changed(SIGNALS | {"state.signals": names}).checked()
+    for signal in (closed for name in settings.state_signals for closed in expand_slice(name, 4)):
         if unquoted(signal) == signal:  # Else it is the name of a column.
             parse_signal(signal)
 

@@ -72,6 +72,7 @@ class Outputs:
     def report(self, statuses: Iterable[Status]) -> None:
         message, owner = DiagnosticArray(), self._node.get_fully_qualified_name()
         message.header.stamp = self._node.get_clock().now().to_msg()
+        logged = set()  # K and the controller often have the same to say.
         for status in statuses:
             text = printable(status.message)
             codes = {"codes": ",".join(f.code for f in status.findings)} if status.findings else {}
@@ -80,8 +81,9 @@ class Outputs:
             entry = DiagnosticStatus(name=f"{owner}: {status.name}", message=text, values=values)
             entry.level, entry.hardware_id = bytes([status.level]), owner
             message.status.append(entry)
-            if not self._news.is_news(status):
+            if not self._news.is_news(status) or text in logged:
                 continue
+            logged.add(text)
             if status.level is Level.ERROR:  # rclpy ties a severity to each line that logs.
                 self._node.get_logger().error(text)
             else:

@@ -188,7 +188,8 @@ class Tap:
         now = time.monotonic()
         if not self._publishers and now - self._started > _GRACE:
             graph = self._node.get_topic_names_and_types()
-            topics = [name for name, _ in graph if self._node.count_publishers(name)]
+            own = {publisher.topic_name for publisher in self._node.publishers}
+            topics = [n for n, _ in graph if n not in own and self._node.count_publishers(n)]
             hint = "it has stopped" if self.messages else nearest(self.name, topics, 3)
             return [findings.NO_PUBLISHER(hint=hint).about(self.name)]
         if now - self.last_heard > self._patience:
