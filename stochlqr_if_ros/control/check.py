@@ -20,7 +20,7 @@ from .linearity import nonlinearity
 from .loop import Model
 from .margins import margins_of
 from .spectrum import Spectrum
-from .witness import Witness, free_model, input_novelty
+from .witness import Witness, commands_matter, free_model, input_novelty
 
 _RESAMPLES, _FEWEST_RESAMPLES = 40, 20
 _LARGE = 160  # States of the witness, past which the fewest are used.
@@ -91,6 +91,7 @@ class Examiner:
             free_model(witness.problem, self._resampled, row) for row in self._timed(range(count))
         ]
         self.doubts = [*nonlinearity(witness, self.resamples, names), *self._unexcited(names)]
+        self.doubts = self.doubts or list(self._unmoved())
 
     def _timed(self, items: Iterable[Item]) -> Iterator[Item]:
         for item in items:
@@ -105,6 +106,16 @@ class Examiner:
             yield (
                 f"there is too little excitation: {listed(tied, 3)} follows from the state and "
                 "the past, so the logs cannot show what other commands would do; add dither to it"
+            )
+
+    def _unmoved(self) -> Iterator[str]:
+        """A gain then acts on chance errors of the fit, which every resample shares."""
+        total = self.witness.evidence.total()
+        histories = 0, min(2, self.witness.history), self.witness.history
+        if not any(commands_matter(total.narrowed(history, 0)) for history in histories):
+            yield (
+                "no command shows any effect on the state; check input.signals and the actuators, "
+                "or record with more excitation"
             )
 
     def _costs(self, gain: Floats, discount: float) -> tuple[float, Floats, Spectrum | None]:

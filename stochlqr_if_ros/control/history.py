@@ -76,6 +76,8 @@ def choose_history(witness: Witness, problem: Problem, in_use: int | None = None
     if (best := min(costs.values())) == np.inf:
         return Choice(max(costs), "It predicts best, though no history gives a sound controller.")
     chosen = min(p for p, cost in costs.items() if cost <= _ENOUGH * best)
+    if not best:
+        return Choice(chosen, "The shortest that leaves no error in these logs.")
     shortest = costs[min(costs)] / best
     fair: dict[int, float] = {}
     if any(costs[p] < (1 + 2 * _MOST_FLATTERY) * best for p in costs if p < chosen):

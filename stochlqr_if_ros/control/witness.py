@@ -61,6 +61,22 @@ def free_fit(layout: Layout, total: Floats) -> tuple[Floats, Floats]:
     return E, symmetric(E @ mean @ E.T) + np.diag(rounding)
 
 
+def commands_matter(evidence: Evidence) -> bool:
+    """A likelihood-ratio test of whether they help to predict any state."""
+    layout, total = evidence.layout, evidence.moments[0]
+    places = np.arange(layout.width)
+    kept = (places % (layout.nx + layout.nu) < layout.nx) | (places >= layout.one)
+    rounding = 1e-9 * layout.squares(total)[layout.change] / layout.steps(total) + 1e-300
+    with_them, without = (
+        np.maximum(free_fit(layout, moments)[1].diagonal(), rounding)
+        for moments in (total, total * layout.pack(np.outer(kept, kept).astype(float)))
+    )
+    # Laurent and Massart's bound on the tail of chi-square.
+    freedom, rarity = np.count_nonzero(~kept), 3 + np.log(layout.nx)
+    chance = freedom + 2 * np.sqrt(freedom * rarity) + 2 * rarity
+    return bool((layout.steps(total) - layout.one) * np.log(without / with_them).max() > chance)
+
+
 def free_model(problem: Problem, evidence: Evidence, row: int = 0) -> Model:
     """`problem` gives the weights and the delay."""
     layout = evidence.layout

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from literal import assert_close, random_runs
 from plants import CART_POLE, first_order, logged
+from scipy.signal import lfilter
 
 from stochlqr_if_ros import replay
 from stochlqr_if_ros.analysis.assessment import assess
@@ -152,3 +153,13 @@ def test_auto_does_not_flap_as_trajectories_arrive():
     ]
     assert min(chosen) > 0
     assert np.count_nonzero(np.diff(chosen)) <= 1
+
+
+@pytest.mark.parametrize("pole", [0.9, 1.0])
+@pytest.mark.parametrize("seed", range(5))
+def test_a_gain_on_a_command_that_does_nothing_is_never_sound(pole, seed):
+    commands, noise = np.random.default_rng(seed).normal(size=(2, 900, 1))
+    states = lfilter([1], [1, -pole], noise, axis=0)
+    check = replay((states, commands[:-1]), split_duration=60).to_dict()["check"]
+    assert check["verdict"] != "sound"
+    assert "excitation" in check["reason"]

@@ -15,6 +15,7 @@ from .draft import Proposal, rounded, runs_of, trajectories_of
 
 _TRAJECTORIES_WANTED = 15
 _MOST_ROWS = 20_000  # Of each log.
+_FEWEST_READINGS, _REGULAR = 50, 0.8  # Of which that share must come at one interval.
 
 
 def _spread(samples: Floats, centre: Floats) -> Floats:
@@ -49,6 +50,21 @@ def choose_units(proposal: Proposal, reductions: Sequence[Reduction]) -> None:
         )
 
 
+def _samples_per_reading(reductions: Sequence[Reduction], nx: int) -> float:
+    """A log may be faster than its sensors. The repeats then look like a robot that is slow."""
+    changes = [np.diff(run[:_MOST_ROWS, :nx], axis=0) for r in reductions for run in runs_of(r)]
+    gaps = np.concatenate([np.diff(np.flatnonzero(own.any(axis=1))) for own in changes])
+    if len(gaps) < _FEWEST_READINGS:
+        return 1.0
+    regular = gaps[np.abs(gaps - np.median(gaps)) <= 1]
+    if len(regular) < _REGULAR * len(gaps) or np.mean(regular > 1) < _REGULAR:
+        return 1.0
+    # A coarse sensor also repeats itself, but then it moves by one count at a time.
+    sizes = [column[column > 0] for column in np.abs(np.vstack(changes)).T if column.any()]
+    is_coarse = all(np.quantile(own, 0.9) < 1.5 * own.min() for own in sizes)
+    return 1.0 if is_coarse else float(regular.mean())
+
+
 def choose_steps(
     proposal: Proposal, reductions: Sequence[Reduction], share: float, logs: Sequence[Log]
 ) -> None:
@@ -57,7 +73,11 @@ def choose_steps(
     steps = np.concatenate([np.diff(tape.read().stamps) for tape in tapes]) / 1e9
     usual = steps[np.abs(steps / np.median(steps) - 1) <= 0.5]
     interval = max(rounded(float(np.mean(usual) if len(usual) else np.median(steps)), 3), 1e-5)
-    proposal.suggest("period", interval, "Here: the usual interval between states.")
+    reason = "Here: the usual interval between states."
+    if (repeats := _samples_per_reading(reductions, len(proposal.settings.states))) > 1:
+        interval = rounded(interval * repeats, 3)
+        reason = f"Here: the sensors' own, since each reading is logged {repeats:.2g} times."
+    proposal.suggest("period", interval, reason)
     period, total = proposal.settings.period or interval, share * float(steps.sum())
     are_runs = all(log.kind is Kind.TABLE for log in logs) and len(logs) >= 20
     if are_runs or (proposal.settings.split_episode and share * len(tapes) >= MIN_TRAJECTORIES):

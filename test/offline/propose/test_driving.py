@@ -43,6 +43,20 @@ def test_standing_still_neither_bends_the_gain_nor_flags_the_driving(cli, tmp_pa
     assert "mostly-idle" in codes(cli.replay(log, values=MOTOR))
 
 
+@pytest.mark.parametrize("every", [1, 2, 5])
+def test_a_log_that_repeats_each_reading_gets_the_sensors_period(cli, tmp_path, every):
+    speed = first_order(volts := held(3000), noise=0.001)
+    log = table(tmp_path, *(np.repeat(column, every) for column in (speed, volts)))
+    settings, found = initialised(cli, log, *NAMED)
+    assert settings.period == pytest.approx(every / 50)
+    assert_motor(found)
+
+
+def test_a_coarse_sensor_at_a_steady_speed_is_not_taken_for_a_slow_one(cli, tmp_path):
+    log = table(tmp_path, np.arange(3000) // 4 * 0.01, held(3000))
+    assert initialised(cli, log, *NAMED)[0].period == 0.02
+
+
 def test_balancing_in_place_is_not_idle():
     assert logged("clean").replayed(split_idle=True)["dropped"] == {}
 
