@@ -111,4 +111,4 @@ def draw_costs(cases: Sequence[Document], canvas: "Figure") -> None:
         [1, 2, 5, 10, 30, 100, _UNSTABLE], ["1", "2", "5", "10", "30", "100+", "unstable"]
     )
     axes.minorticks_off()
-    axes.legend(frameon=False, fontsize=8, loc="center left")
+    axes.legend(frameon=False, ncol=len(_COLOURS), loc="lower center", bbox_to_anchor=(0.5, 1))
