@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import pytest
 from hypothesis import strategies as st
 
 from stochlqr_if_ros import Valuator
@@ -15,3 +16,9 @@ def filled(runs, *arguments, **options):
     for run in runs:
         valuator.add(*run)
     return valuator
+
+
+def python_control():
+    """Without it, the bare name would import the folder test/control."""
+    pytest.importorskip("control.statesp")
+    return pytest.importorskip("control")

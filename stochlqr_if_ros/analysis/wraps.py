@@ -34,7 +34,8 @@ def wrap_range(runs: Sequence[Floats]) -> float:
     at = np.flatnonzero(is_leap & is_inner)
     if not len(at) or (is_large & is_inner).sum() > 1.1 * len(at) or is_leap.all():
         return 0.0
-    beside = np.where(is_leap[[at - 1, at + 1]], 0.0, change[[at - 1, at + 1]])
+    around = np.stack([at - 1, at + 1])
+    beside = np.where(is_leap[around], 0.0, change[around])
     sizes = np.abs(change[at] - beside.mean(axis=0))
     usual = np.sqrt(np.mean(change[~is_leap] ** 2))
     slack = _SLACK * np.maximum(np.abs(beside[0] - beside[1]), usual / 2)

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from literal import lifted_plant, random_weight
 from scipy.optimize import minimize
-from support import seeds
+from support import python_control, seeds
 
 from stochlqr_if_ros.control.loop import Model, static_taps
 from stochlqr_if_ros.control.margins import margins_of
@@ -87,7 +87,7 @@ def test_the_frequency_domain_gives_the_same_costs_and_stability(seed):
 
 @pytest.mark.parametrize("seed", range(8))
 def test_margins_agree_with_python_control(seed):
-    control = pytest.importorskip("control")
+    control = python_control()
     model, best = random_loop(seed, nu=1)
     system, (Kx, Ku) = as_system(model), by_lag(best, 3, 1)
     law = law_of(Kx, Ku[1:])

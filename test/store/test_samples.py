@@ -39,9 +39,8 @@ def test_version_2_opens_whole(cli, tmp_path):
         ("states", "inputs"), zip(*random_runs(0), strict=True), strict=True
     ):
         found = [getattr(t.tape.read(), own)[: t.steps] for t in [*kept, removed]]
-        assert_close(
-            np.vstack(found), np.vstack([v[: len(v) - (own == "states")] for v in logged_values]), 0
-        )
+        expected = np.vstack([v[: len(v) - (own == "states")] for v in logged_values])
+        assert_close(np.vstack(found), expected, 1e-13)  # Another BLAS simulates other last bits.
     assert {t.tape.context for t in kept} == {0, 15}
     assert cli.replay(path)["history"] == 1
     assert path.read_bytes() == (FIXTURES / "store-v2.sqlite").read_bytes()

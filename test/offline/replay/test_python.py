@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import scipy.signal
 from literal import assert_close, random_runs, refit
+from support import python_control
 from writers import MOTOR, motor, written
 
 from stochlqr_if_ros import Error, replay
@@ -52,9 +53,7 @@ def test_the_state_space_model_has_the_delay_and_the_history():
         response.append(sum(A[0][0] * response[t - i] + B[0][0] for i, (A, B) in lags))
     assert response[:3] == [0, 0, 0] != response[1:4]
     assert_close(scipy.signal.dstep(result.to_scipy(), n=13)[1][0].ravel(), response, 1e-9)
-    stepped = pytest.importorskip("control").step_response(
-        result.to_control(), 0.02 * np.arange(13)
-    )
+    stepped = python_control().step_response(result.to_control(), 0.02 * np.arange(13))
     assert_close(np.ravel(stepped.outputs), response, 1e-9)
 
 
