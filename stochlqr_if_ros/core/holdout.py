@@ -14,6 +14,7 @@ from .lifting import padded
 from .problem import Problem
 
 _MANY, _SLIGHT = 1000, 0.02  # Trajectories, and a leverage whose eighth power is rounding error.
+_ROUNDING = 1e-11
 _WIDE = 24  # Regressors, past which a Cholesky factor for each beats a stack of solves.
 
 
@@ -157,9 +158,10 @@ def _among_many(problem: Problem, moments: Floats, kept: Bools) -> Holdout:
 
 
 def _inverse_near_identity(small: Floats) -> Floats:
-    """Of I - small."""
+    """Of I - small, for each semidefinite `small` whose trace is below _SLIGHT."""
     inverse = np.eye(small.shape[-1]) + small
-    for _ in range(2):
-        small = small @ small
+    error = np.fmin(diagonal(small).sum(axis=-1).max(), _SLIGHT) ** 2
+    while error > _ROUNDING:
+        small, error = small @ small, error**2
         inverse = inverse + inverse @ small
     return inverse
