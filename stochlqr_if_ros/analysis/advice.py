@@ -97,8 +97,9 @@ def advise(
             if warnings
             else _static(assessment.result.design, model, controller, warnings)
         )
-        has_better = dynamic.check.verdict is not Verdict.UNSAFE and dynamic.check.cost < np.inf
-        origin, faults = Origin(problem, has_better), assessment.warnings + warnings
+        failed = dynamic.check.verdict in (Verdict.UNSAFE, Verdict.UNCHECKED)
+        origin = Origin(problem, np.inf if failed else dynamic.check.cost)
+        faults = assessment.warnings + warnings
         static = dynamic if K is controller else judge.checked(K, origin, faults)
     if static is not dynamic and not assessment.gain_problem:
         warnings[:0] = _findings("the controller", dynamic.check)

@@ -69,7 +69,7 @@ class Origin:
     """Where one of our own gains came from, which tells what would mend it."""
 
     problem: Problem
-    has_better: bool = False  # It is static, and the controller with memory did not fail.
+    cost_with_memory: float = np.inf  # If it is static, and the controller did not fail.
 
 
 class Examiner:
@@ -131,14 +131,11 @@ class Examiner:
     def _best_cost(self, discount: float) -> float:
         """A large witness takes long to solve, so a shorter one's best controller stands in."""
         if discount not in self._best:
-            witness = self.witness
-            model = short = replace(witness.model, discount=discount)
+            witness, history = self.witness, self.witness.history
+            model = replace(witness.model, discount=discount)
             if discount == 1 and model.lifting().size > _LARGE:
-                history = min(
-                    max(_LARGE // (witness.tapes.nx + witness.tapes.nu) - 1, 1), witness.history
-                )
-                short = free_model(witness.problem, witness.evidence.total().narrowed(history, 0))
-            best = short.best_controller()
+                history = min(max(_LARGE // (witness.tapes.nx + witness.tapes.nu) - 1, 1), history)
+            best = witness.best_controller(history, discount)
             self._best[discount] = np.nan if best is None else model.cost(best)
         return self._best[discount]
 
@@ -179,7 +176,8 @@ class Examiner:
         )
         faults, verdict = [], Verdict.UNSAFE if share < _UNSAFE_SHARE else Verdict.DOUBTFUL
         if share < _SOUND_SHARE or cost == np.inf:
-            remedy = self._remedy(origin, discount) if cost == np.inf else ""
+            is_poor = cost == np.inf or (origin and cost > _COSTLY * self._best_cost(discount))
+            remedy = self._remedy(origin, discount) if is_poor else ""
             otherwise = _MORE_DATA if share else "it does not hold the robot that they show"
             faults.append(f"{outcome}; {remedy or otherwise}")
         elif origin and (ratio := cost / (self._best_cost(discount) or np.nan)) > _COSTLY:
@@ -202,9 +200,10 @@ class Examiner:
         if origin is None:
             return ""
         witness, problem = self.witness, origin.problem
-        if origin.has_better:
+        best = self._best_cost(discount)
+        if origin.cost_with_memory < np.inf and not origin.cost_with_memory > _COSTLY * best > 0:
             return "no static gain does well on this robot, so use the controller, which has memory"
-        enough = _NEAR_BEST * np.nan_to_num(self._best_cost(discount), posinf=1e300)
+        enough = _NEAR_BEST * np.nan_to_num(best, posinf=1e300)
         cost_of = partial(cost_on, witness, discount=discount)
         same = problem.but(history=min(problem.history, witness.history), discount=1.0)
         if self._with_flagged and cost_of(same) <= enough:
@@ -237,6 +236,9 @@ class Examiner:
             for theta in self._timed(fits.theta)
         )
         if here is None:
+            return np.nan
+        own = here.gradient[:, :free]
+        if np.vdot(own, here.newton_step(own)) / -2 > here.cost:  # Too far off for second order.
             return np.nan
         pulls = [(there.gradient - here.gradient)[:, :free] for there in moved if there]
         losses = [np.vdot(pull, here.newton_step(pull)) / -2 for pull in pulls]

@@ -3,6 +3,7 @@
 A model always agrees with its own regulator. The witness shares its data, but not its bias.
 """
 
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 
@@ -11,10 +12,11 @@ from scipy.linalg import lapack
 
 from ..core.arrays import Floats, symmetric
 from ..core.fit import cholesky_solve
+from ..core.influence import Design
 from ..core.lifting import delay_map
 from ..core.moments import Layout
 from ..core.problem import MAX_HISTORY, Problem
-from ..errors import DataError
+from ..errors import DataError, NotStabilizableError, SettingsError
 from .evidence import Evidence, Piece, Tapes, samples_of
 from .loop import Model
 
@@ -186,12 +188,21 @@ class Witness:
         still."""
         return 1 - 1 / max(float(np.mean(self.tapes.lengths)), 400.0)
 
-    @cached_property
-    def optimum(self) -> Floats | None:
-        return self.model.best_controller()
+    def best_controller(self, history: int, discount: float = 1.0) -> Floats | None:
+        """Of its own fit with that history. Where states are nearly functions of others, as out of
+        an estimator, the Riccati equation is solvable only with the model's ridge."""
+        evidence = self.evidence.total().narrowed(history, 0)
+        model = self.model if history == self.history else free_model(self.problem, evidence)
+        if (best := replace(model, discount=discount).best_controller()) is not None:
+            return best
+        with suppress(DataError, NotStabilizableError, SettingsError):
+            ridged = self.problem.but(history=history, constant=True, discount=discount)
+            return Design(ridged, evidence.moments[0]).controller
+        return None
 
     @cached_property
     def has_slow_mode(self) -> bool:
         """Whether even the best controller leaves one, which shows that no input reaches it."""
         hurried = replace(self.model, discount=1 / self.slow)
-        return self.optimum is None or hurried.cost(self.optimum) == np.inf
+        best = self.best_controller(self.history)
+        return best is None or hurried.cost(best) == np.inf

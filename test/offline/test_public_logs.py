@@ -64,6 +64,26 @@ def test_with_history_the_crazyflie_obeys_physics(cli, data):
     )
 
 
+def test_gains_that_corrupt_flights_have_bent_are_not_sound(data):
+    """The states come from an estimator, so the witness has no regulator without a ridge."""
+    flights = sorted((data / "crazyflie").glob("*.csv"))[::3]
+    flights += [data / "crazyflie" / f"{name}.csv" for name in CORRUPT[:2]]
+    values = {
+        "state.signals": load_settings(str(data / "crazyflie.yaml")).states,
+        "state.scale": [0.85, 0.85, 0.26, 0.87, 0.75, 0.37, 0.1, 0.12, 0.047, 0.38, 0.48, 0.089],
+        "input.signals": [f"motor_motor_m{k}" for k in range(1, 5)],
+        "input.offset": 55000,
+        "input.scale": 5000,
+        "split.when": ["pz > 0.27"],
+        "split.duration": 0,
+    }
+    found = replay(flights, values, history=4, ridge=1e-8, constant=True, exact="never").to_dict()
+    for check in (found["check"], found["controller"]["check"]):
+        assert check["verdict"] != "sound"
+        assert "set quarantine: true" in check["reason"]
+        assert (check["expected_regret"] or 0) < (check["cost"] or np.inf)
+
+
 def test_no_linear_model_is_trusted_on_the_pendulum(cli, data, tmp_path):
     for log in (data / "pendulum" / name for name in ("pd_tracking.csv", "swing_up.csv")):
         assert cli("init", log, "-o", tmp_path / "robot.yaml", "--force").status == 0
