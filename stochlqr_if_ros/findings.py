@@ -102,7 +102,7 @@ DAMAGED_ULOG = _fault(
     "damaged-ulog", "parts of the ULog are damaged, and are left out", _SALVAGED, False)
 LOGGED_DROPOUTS = _fault(
     "logged-dropouts",
-    "the logger dropped data {count} times, {time:.3g} s in all; no step spans a hole that "
+    "the logger dropped {time:.3g} s of data (dropouts: {count}); no step spans a hole that "
     "this left", "use a faster card, or log fewer topics", False)
 UNREAD_VARIABLES = _fault(
     "unread-variables", "these are damaged, or no series of numbers, and are not read: {names}",

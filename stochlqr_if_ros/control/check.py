@@ -218,7 +218,7 @@ class Examiner:
                 "the robot has more memory than the model, from noisy sensors, lag or delay, so "
                 f"set history: auto{also}"
             )
-        return _MORE_DATA + also
+        return _MORE_DATA + ", and set quarantine: true" * bool(self._with_flagged)
 
     def _expected_regret(self, gain: Floats, problem: Problem) -> float:
         """What the gain would lose, to second order, by following each resample of its own
@@ -242,4 +242,5 @@ class Examiner:
             return np.nan
         pulls = [(there.gradient - here.gradient)[:, :free] for there in moved if there]
         losses = [np.vdot(pull, here.newton_step(pull)) / -2 for pull in pulls]
-        return float(np.mean(losses)) * self.witness.share if losses else np.inf
+        regret = float(np.mean(losses)) * self.witness.share if losses else np.inf
+        return regret if regret <= here.cost else np.inf  # Likewise; it has no bound that we know.

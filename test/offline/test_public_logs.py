@@ -126,6 +126,7 @@ def test_init_then_replay(cli, data, tmp_path, folder):
     assert len(found["trajectories"]) >= 10
     assert np.isfinite(column(found, "exact")).all()
     assert not warned(found, "far from the offsets")
+    assert (found["check"]["expected_regret"] or 0) < 2 * found["check"]["cost"]
 
 
 def test_an_arm_in_several_poses_is_not_a_changed_plant(cli, data, tmp_path):

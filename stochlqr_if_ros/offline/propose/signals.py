@@ -38,7 +38,9 @@ def choose_signals(proposal: Proposal, surveys: Sequence[Sequence[Series]]) -> N
         )
         chosen |= proposal.suggest("input.signals", [n for n in robot.inputs if n not in taken], "")
         proposal.warnings += [findings.GUESSED_SIGNALS()] * (chosen and robot.is_guess)
-    unread = dict.fromkeys(f"{s.name}: {s.note}" for s in series if s.is_unreadable)
+    unread = dict.fromkeys(
+        s.note if s.name in s.note else f"{s.name}: {s.note}" for s in series if s.is_unreadable
+    )
     proposal.warnings += [findings.UNREAD_TOPIC(cause=cause) for cause in unread]
     if not proposal.settings.state_signals or not proposal.settings.input_signals:
         raise SignalError(
