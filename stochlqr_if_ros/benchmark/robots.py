@@ -57,12 +57,23 @@ def initialised(folder: Path, runs: Sequence[Run], period: float) -> tuple[Path,
 
 def case(name: str, condition: str, seed: int) -> dict[str, Any]:
     rig = Rig(ROBOTS[name](), CONDITIONS[condition])
-    runs, nx = rig.logs(_RUNS_WITH_FAULTS, STEPS, seed), rig.robot.nx
+    runs = rig.logs(_RUNS_WITH_FAULTS, STEPS, seed)
+    return {
+        "robot": name,
+        "condition": condition,
+        "seed": seed,
+        # SIPPY takes several times as long as all the rest, so it runs on the first seed alone.
+        **judged_gains(rig, runs[:RUNS], seed, with_subspace=not seed),
+        "flags": flags_among(runs, rig.robot.period, seed),
+    }
+
+
+def judged_gains(rig: Rig, runs: Sequence[Run], seed: int, with_subspace: bool = False) -> Document:
     with TemporaryDirectory() as folder:
-        logs, config = initialised(Path(folder), runs[:RUNS], rig.robot.period)
+        logs, config = initialised(Path(folder), runs, rig.robot.period)
         settings = load_settings(str(config))
         ours, plain = _replayed(logs, config), _replayed(logs, config, **_MEMORYLESS)
-    Q, R = (np.diag(scale**-2.0) for scale in np.split(settings.scale, [nx]))
+    Q, R = (np.diag(scale**-2.0) for scale in np.split(settings.scale, [rig.robot.nx]))
     best = rig.system.cost(rig.system.lqg(Q, R), Q, R)
 
     def judged(law: Law | None, check: Document | None = None) -> Document:
@@ -74,13 +85,9 @@ def case(name: str, condition: str, seed: int) -> dict[str, Any]:
         return judged(law_of([result["K"]]), result["check"]) if result else judged(None)
 
     law = ours and ours["controller"]
-    # SIPPY takes several times as long as all the rest, so it runs on the first seed alone.
-    models = [] if seed else subspace_models(runs[:RUNS], settings.scale, rig.robot.nu)
+    models = subspace_models(runs, settings.scale, rig.robot.nu) if with_subspace else []
     subspace = [lqg_of(model, Q, R) for model in models]
     return {
-        "robot": name,
-        "condition": condition,
-        "seed": seed,
         "history": settings.history,
         "ridge": settings.ridge,
         "delay": settings.input_delay,
@@ -92,7 +99,6 @@ def case(name: str, condition: str, seed: int) -> dict[str, Any]:
             "memoryless": static(plain),
         }
         | ({"SIPPY": min(map(judged, subspace), key=itemgetter("cost"))} if subspace else {}),
-        "flags": flags_among(runs, rig.robot.period, seed),
     }
 
 

@@ -27,11 +27,12 @@ def _count(items: Sequence[Any], holds: Callable[[Any], object]) -> list[int]:
     return [sum(bool(holds(item)) for item in items), len(items)]
 
 
+def _by_kind(cases: Sequence[Document]) -> dict[str, list[Document]]:
+    return {name: [c["gains"][name] for c in cases if name in c["gains"]] for name in _COLOURS}
+
+
 def summarised(cases: Sequence[Document]) -> Document:
     """Each figure is a count, and what it is out of."""
-    gains = {name: [c["gains"][name] for c in cases if name in c["gains"]] for name in _COLOURS}
-    checked = {name: [g for g in found if g["check"]] for name, found in gains.items()}
-    checked = {name: found for name, found in checked.items() if found}
     flags = [case["flags"] for case in cases]
     return {
         "gains": {
@@ -40,12 +41,9 @@ def summarised(cases: Sequence[Document]) -> Document:
                 "within 10% of the optimum": _count(found, lambda g: g["ratio"] <= 1.1),
                 "flies": _count(found, itemgetter("flies")),
             }
-            for name, found in gains.items()
+            for name, found in _by_kind(cases).items()
         },
-        "checks": {
-            name: _verdicts(found)
-            for name, found in (checked | {"all": list(chain(*checked.values()))}).items()
-        },
+        "checks": verdict_counts(cases),
         "flags": {
             **{f: _count([x["found"][f] for x in flags], bool) for f in SUBTLE_FAULTS},
             "all faults": _count([hit for x in flags for hit in x["found"].values()], bool),
@@ -55,6 +53,12 @@ def summarised(cases: Sequence[Document]) -> Document:
             [case["history"] for case in cases if case["condition"] == "clean"], lambda p: p == 0
         ),
     }
+
+
+def verdict_counts(cases: Sequence[Document]) -> Document:
+    checked = {name: [g for g in found if g["check"]] for name, found in _by_kind(cases).items()}
+    checked["all"] = list(chain(*checked.values()))
+    return {name: _verdicts(found) for name, found in checked.items() if found}
 
 
 def _verdicts(gains: Sequence[Document]) -> Document:
@@ -84,13 +88,19 @@ def _table(rows: Mapping[str, Document]) -> str:
     return columns([["", *next(iter(rows.values()), {})], *body])
 
 
+def verdicts_text(counts: Document) -> str:
+    return (
+        "Verdicts, of gains that are truly unstable and of good ones, within twice the optimum\n"
+        + _table(counts)
+    )
+
+
 def robots_text(figures: Document) -> str:
     flags = columns([fault, _share(count)] for fault, count in figures["flags"].items())
     return (
         f"On the true plant\n{_table(figures['gains'])}\n"
         f"Clean rigs that init gives a history of 0: {_share(figures['clean at history 0'])}\n\n"
-        "Verdicts, of gains that are truly unstable and of good ones, within twice the optimum\n"
-        f"{_table(figures['checks'])}\n\nFlagged\n{flags}"
+        f"{verdicts_text(figures['checks'])}\n\nFlagged\n{flags}"
     )
 
 

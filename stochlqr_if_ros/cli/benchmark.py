@@ -6,7 +6,7 @@ from importlib import import_module
 from ..errors import Error
 from . import common
 
-_SUITES = ("paper", "faults", "robots", "crazyflie", "speed")
+_SUITES = ("paper", "faults", "robots", "verdicts", "crazyflie", "speed")
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -29,9 +29,10 @@ def run(options: Namespace) -> int:
     if bool(options.logs) != (options.suite == "crazyflie"):
         raise Error("the crazyflie suite needs the flights' folder, and no other suite takes logs")
     if options.figure and (
-        options.suite == "speed" or options.figure[-4:] not in (".png", ".svg", ".pdf")
+        options.suite in ("verdicts", "speed")
+        or options.figure[-4:] not in (".png", ".svg", ".pdf")
     ):
-        raise Error("--figure takes a .png, .svg or .pdf file, and the speed suite has no figure")
+        raise Error("--figure takes a .png, .svg or .pdf file, and verdicts and speed have none")
     check_outputs([options.json, options.figure])
     suite = import_module(f"..benchmark.{options.suite}", __package__)
     outcome = suite.run(Request(options.only, options.seeds, options.quick, options.logs))

@@ -44,8 +44,9 @@ CONDITIONS = {
 class Rig:
     """Its state is [measurement; robot's state; actuator; wind; commands on their way]."""
 
-    def __init__(self, robot: Robot, flaws: Flaws) -> None:
-        self.robot = robot
+    def __init__(self, robot: Robot, flaws: Flaws, excitation: float = 1.0) -> None:
+        """`excitation` scales the dither."""
+        self.robot, self._excitation = robot, excitation
         nx, nu, half = robot.nx, robot.nu, robot.nx // 2
         # Each quantity is a matrix on [state; command; unit noises; the robot's next state].
         sizes = [nx, nx, nu, half, nu * _DELAY_STEPS, nu, half, half, nx, nx]
@@ -90,7 +91,7 @@ class Rig:
         """From rest. None if the robot falls."""
         nx, nu = self.robot.nx, self.robot.nu
         noises = rng.normal(size=(steps, self.noises))
-        dithers = rng.normal(size=(steps, nu)) * self._dither * dither
+        dithers = rng.normal(size=(steps, nu)) * self._dither * (self._excitation * dither)
         state: Floats = np.zeros(self.size)
         memory = np.zeros(len(law.A))
         states, inputs = np.zeros((steps + 1, nx)), np.zeros((steps, nu))

@@ -59,11 +59,19 @@ class System:
     def lqg(self, Q: Floats, R: Floats) -> Law:
         """The best that any controller can do with these measurements."""
         A, B, C = self.A, self.B, np.eye(self.nx, len(self.A))
-        P = scipy.linalg.solve_discrete_are(A, B, C.T @ Q @ C, R)
+        P = _riccati(A, B, C.T @ Q @ C, R)
         K = np.linalg.solve(R + B.T @ P @ B, B.T @ P @ A)
         noise = self.G @ self.G.T / np.sum(self.G**2)
         floor = 1e-10 * np.eye(self.nx)  # A measurement may hold no noise of its own.
-        doubt = scipy.linalg.solve_discrete_are(A.T, C.T, noise + C.T @ floor @ C, floor)
+        doubt = _riccati(A.T, C.T, noise + C.T @ floor @ C, floor)
         gain = np.linalg.solve(C @ doubt @ C.T + floor, C @ doubt).T
         kept = np.eye(len(A)) - gain @ C
         return Law(A @ kept, A @ gain, B, -K @ kept, -K @ gain)
+
+
+def _riccati(A: Floats, B: Floats, Q: Floats, R: Floats) -> Floats:
+    try:
+        return np.asarray(scipy.linalg.solve_discrete_are(A, B, Q, R))
+    except (np.linalg.LinAlgError, ValueError):
+        # LAPACK may refuse to swap the 2 x 2 blocks of a real Schur form. A complex one has none.
+        return np.asarray(scipy.linalg.solve_discrete_are(A + 0j, B, Q, R).real)

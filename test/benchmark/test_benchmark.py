@@ -69,6 +69,15 @@ def test_a_mujoco_robot_is_held_where_the_memoryless_gain_drops_it():
     assert "controller  1/1" in robots_text(figures)
 
 
+def test_verdicts_are_counted_on_robots_drawn_at_random(cli):
+    found = figures(cli, "verdicts", "--quick")
+    gains = [gain for case in found["cases"] for gain in case["gains"].values()]
+    good = [gain["check"]["verdict"] for gain in gains if (gain["ratio"] or np.inf) <= 2]
+    assert min(gain["ratio"] or np.inf for gain in gains) >= 1  # None beats the optimum.
+    assert good
+    assert found["checks"]["all"]["good: sound"] == [good.count("sound"), len(good)]
+
+
 def test_the_subspace_baseline_is_a_fair_one():
     pytest.importorskip("sippy_unipi")
     plant = logged("clean")
