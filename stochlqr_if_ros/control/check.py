@@ -72,6 +72,10 @@ class Origin:
     cost_with_memory: float = np.inf  # If it is static, and the controller did not fail.
 
 
+def _fails_on(model: Model | None, gain: Floats, discount: float) -> bool:
+    return model is not None and replace(model, discount=discount).cost(gain) == np.inf
+
+
 class Examiner:
     def __init__(
         self,
@@ -185,10 +189,15 @@ class Examiner:
                 f"it costs {ratio:.3g} times as much as the best controller on a model with a "
                 f"history of {history}; {self._remedy(origin, discount) or _MORE_DATA}"
             )
-        elif (both := self._with_flagged) and replace(both, discount=discount).cost(gain) == np.inf:
+        elif _fails_on(self._with_flagged, gain, discount):
             faults.append(
                 "the loop is stable on a model without the flagged trajectories, but not on one "
                 "with them; look at them, and set quarantine: true if they are faulty"
+            )
+        elif not self.doubts and _fails_on(self.witness.longer, gain, discount):
+            faults.append(
+                "the logs are too short to settle it: the loop is stable on a model with a "
+                f"history of {history}, but not on a longer one; {_MORE_DATA}"
             )
         if faults or self.doubts:
             return verdict, "; also ".join([*self.doubts, *faults])

@@ -17,12 +17,12 @@ from ..core.lifting import delay_map
 from ..core.moments import Layout
 from ..core.problem import MAX_HISTORY, Problem
 from ..errors import DataError, NotStabilizableError, SettingsError
-from .evidence import Evidence, Piece, Tapes, samples_of
+from .evidence import STEPS_PER_REGRESSOR, Evidence, Piece, Tapes, samples_of
 from .loop import Model
 
 HISTORIES = (0, 1, 2, 4, 8, 16, 32)
 _LEAST_HISTORY = 8
-_AMPLE = 60  # Steps per regressor.
+_AMPLE, _SCANT = 60, 6  # Steps per regressor.
 _USUAL_TAPS, _MOST_TAPS = 400, 640  # Time grows with their cube. The more only for a short history.
 _MOST_LEAD = 4  # Steps of input.delay that the witness does not take on trust.
 _FOLDS = 5
@@ -109,7 +109,9 @@ def held_out_error(folds: Evidence) -> float:
     return float(np.nan_to_num(error, nan=np.inf))
 
 
-def longest_supported(tapes: Tapes, wanted: int, lead: int = 0) -> int:
+def longest_supported(
+    tapes: Tapes, wanted: int, lead: int = 0, per_regressor: int = STEPS_PER_REGRESSOR
+) -> int:
     """The longest history up to `wanted` that the samples and the limit on size allow; else 0."""
     fitting = (
         history
@@ -117,7 +119,7 @@ def longest_supported(tapes: Tapes, wanted: int, lead: int = 0) -> int:
         if history <= min(wanted, MAX_HISTORY)
         and (tapes.nx + tapes.nu) * (history + 1)
         <= (_USUAL_TAPS if history > _LEAST_HISTORY else _MOST_TAPS)
-        and tapes.supports(history + abs(lead))
+        and tapes.supports(history + abs(lead), per_regressor)
     )
     return next(fitting, 0)
 
@@ -156,6 +158,15 @@ class Witness:
             history + self._lead, self._lead - self._shift, most_steps * self._effort
         )
         return replace(found, lead=self._lead)
+
+    @cached_property
+    def longer(self) -> Model | None:
+        """A second opinion where few samples show memory, and may hide more of it: the longest
+        model that they barely support, which is noisier but less biased."""
+        history = longest_supported(self.tapes, MAX_HISTORY, self._lead, _SCANT)
+        if not self.predictive or history <= longest_supported(self.tapes, MAX_HISTORY, self._lead):
+            return None
+        return free_model(self.problem, self._evidence(history, _WITNESS_STEPS).total())
 
     @cached_property
     def share(self) -> float:

@@ -59,6 +59,7 @@ class System:
     def lqg(self, Q: Floats, R: Floats) -> Law:
         """The best that any controller can do with these measurements."""
         A, B, C = self.A, self.B, np.eye(self.nx, len(self.A))
+        Q, R = Q / np.trace(R), R / np.trace(R)  # The same gain, and SciPy fails on huge weights.
         P = _riccati(A, B, C.T @ Q @ C, R)
         K = np.linalg.solve(R + B.T @ P @ B, B.T @ P @ A)
         noise = self.G @ self.G.T / np.sum(self.G**2)

@@ -11,8 +11,10 @@ from scipy.signal import lfilter
 from stochlqr_if_ros import replay
 from stochlqr_if_ros.analysis.assessment import assess
 from stochlqr_if_ros.analysis.modelling import Running
+from stochlqr_if_ros.benchmark.robots import judged_gains
 from stochlqr_if_ros.settings import Settings
 from stochlqr_if_ros.simulation.plants import PLANTS
+from stochlqr_if_ros.simulation.random_rigs import random_logs
 from stochlqr_if_ros.simulation.recording import recorded, write_tables
 
 
@@ -75,6 +77,15 @@ def test_too_few_steps_are_unchecked():
 def test_the_papers_linear_plants_are_sound(name, seed):
     found = replay([(run.states, run.inputs) for run in PLANTS[name].dataset(seed)])
     assert (found.verdict, found.warnings) == ("sound", [])
+
+
+@pytest.mark.parametrize("seed", [1011, 1236, 1300])
+def test_short_logs_on_which_the_witness_holds_an_unstable_loop_are_doubted(seed):
+    gain = judged_gains(*random_logs(seed), seed)["gains"]["controller"]
+    assert gain["cost"] == np.inf
+    assert gain["check"]["stable_share"] >= 0.9
+    assert gain["check"]["verdict"] == "doubtful"
+    assert "not on a longer one" in gain["check"]["reason"]
 
 
 def test_a_pilot_with_memory_and_no_dither_is_not_believed():
