@@ -63,6 +63,7 @@ def lqg_of(model: Innovations | None, Q: Floats, R: Floats) -> Law | None:
         np.pad(model.B, [(0, ny), (0, 0)]),
     )
     C = np.hstack([model.C, np.eye(ny)])
+    Q, R = Q / np.trace(R), R / np.trace(R)  # The same gain, and SciPy fails on huge weights.
     try:
         P = scipy.linalg.solve_discrete_are(A, B, symmetric(C.T @ Q @ C), R)
     except (np.linalg.LinAlgError, ValueError):
