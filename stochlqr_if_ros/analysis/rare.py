@@ -13,6 +13,16 @@ _ORDINARY, _ORDINARY_PEAK = 4.0, 64.0  # Times the usual squared error: on avera
 _MOVES = 9.0  # Times the usual squared motion.
 _LONGEST_RETURN = 200  # Steps.
 _HARMLESS = 3.0  # What it may add to the others' squared errors.
+_LEAP = 4.0  # Times the novelty that counts.
+_RUN_UP, _PUSHED = 12, 4.0  # Steps; deviations of the sum of their errors.
+
+
+def _was_pushed(novelty: Floats, misses: Floats) -> bool:
+    """A command leaps to a new place. A gust gets there too, but by errors that lean one way."""
+    arrival = int(np.argmax(novelty > 1))
+    sums = np.cumsum(misses[:arrival][::-1][:_RUN_UP], axis=0)
+    leans = sums**2 > _PUSHED**2 * np.arange(1, len(sums) + 1)[:, None]
+    return bool(novelty[arrival] < _LEAP and leans.any())
 
 
 def is_rare(problem: Problem, others: Floats, own: Floats, tape: Tape) -> bool:
@@ -31,8 +41,9 @@ def is_rare(problem: Problem, others: Floats, own: Floats, tape: Tape) -> bool:
     spread = (
         mean[:one, :one] - np.outer(mean[one, :one], mean[one, :one]) + problem.penalty[:one, :one]
     )
-    novel = (z * solve(spread, z.T).T).sum(axis=1) > _NOVEL * one + 10
-    if not novel.any():
+    novelty = (z * solve(spread, z.T).T).sum(axis=1) / (_NOVEL * one + 10)
+    novel, misses = novelty > 1, v @ theirs.residual_map.T / np.sqrt(usual)
+    if not novel.any() or _was_pushed(novelty, misses):
         return False
     errors = v @ pooled.residual_map.T
     # The way back from a new place is part of the visit.
@@ -42,7 +53,7 @@ def is_rare(problem: Problem, others: Floats, own: Floats, tape: Tape) -> bool:
     if (familiar.mean(axis=0) > _ORDINARY).any() or (familiar > _ORDINARY_PEAK).any():
         return False
     # A corrupt command is novel too, but nothing comes of it.
-    surprise = ((v[novel] @ theirs.residual_map.T) ** 2).mean(axis=0) / usual
+    surprise = (misses[novel] ** 2).mean(axis=0)
     motion = (v[novel][:, layout.change] ** 2).mean(axis=0)
     worst = int(surprise.argmax())
     freedom = 1 - one / len(v)  # A fit follows some of any noise.
