@@ -194,7 +194,7 @@ class Examiner:
                 "the loop is stable on a model without the flagged trajectories, but not on one "
                 "with them; look at them, and set quarantine: true if they are faulty"
             )
-        elif not self.doubts and _fails_on(self.witness.longer, gain, discount):
+        elif not self.doubts and any(_fails_on(m, gain, discount) for m in self.witness.longer):
             faults.append(
                 "the logs are too short to settle it: the loop is stable on a model with a "
                 f"history of {history}, but not on a longer one; {_MORE_DATA}"

@@ -22,7 +22,7 @@ from .loop import Model
 
 HISTORIES = (0, 1, 2, 4, 8, 16, 32)
 _LEAST_HISTORY = 8
-_AMPLE, _SCANT = 60, 6  # Steps per regressor.
+_AMPLE, _SCANT = 60, (6, 3)  # Steps per regressor.
 _USUAL_TAPS, _MOST_TAPS = 400, 640  # Time grows with their cube. The more only for a short history.
 _MOST_LEAD = 4  # Steps of input.delay that the witness does not take on trust.
 _FOLDS = 5
@@ -160,13 +160,18 @@ class Witness:
         return replace(found, lead=self._lead)
 
     @cached_property
-    def longer(self) -> Model | None:
-        """A second opinion where few samples show memory, and may hide more of it: the longest
-        model that they barely support, which is noisier but less biased."""
-        history = longest_supported(self.tapes, MAX_HISTORY, self._lead, _SCANT)
-        if not self.predictive or history <= longest_supported(self.tapes, MAX_HISTORY, self._lead):
-            return None
-        return free_model(self.problem, self._evidence(history, _WITNESS_STEPS).total())
+    def longer(self) -> list[Model]:
+        """Second opinions where few samples show memory, and may hide more of it: models that they
+        barely support, which are noisier but less biased."""
+        supported, *scant = (
+            longest_supported(self.tapes, MAX_HISTORY, self._lead, per_regressor)
+            for per_regressor in (STEPS_PER_REGRESSOR, *_SCANT)
+        )
+        return [
+            free_model(self.problem, self._evidence(history, _WITNESS_STEPS).total())
+            for history in sorted(set(scant))
+            if self.predictive and history > supported
+        ]
 
     @cached_property
     def share(self) -> float:

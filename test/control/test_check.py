@@ -79,7 +79,7 @@ def test_the_papers_linear_plants_are_sound(name, seed):
     assert (found.verdict, found.warnings) == ("sound", [])
 
 
-@pytest.mark.parametrize("seed", [1011, 1236, 1300])
+@pytest.mark.parametrize("seed", [1011, 1051, 1236, 1300, 2062])
 def test_short_logs_on_which_the_witness_holds_an_unstable_loop_are_doubted(seed):
     gain = judged_gains(*random_logs(seed), seed)["gains"]["controller"]
     assert gain["cost"] == np.inf
