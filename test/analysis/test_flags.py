@@ -115,9 +115,7 @@ def test_lasting_noise_is_accepted_too():
 
 
 def test_a_run_that_a_gust_carries_somewhere_new_is_not_praised_as_rare():
-    for seed in range(100, 120):
-        runs = dataset_with_faults(DC_MOTOR, 50, ["gust"] * 5, seed)
-        assessment = assessed_runs(runs, 1e-3)
-        out_of_line = assessment.screening.flags.deviation > assessment.settings.flag_threshold
-        assert out_of_line.any()
-        assert assessment.flagged[out_of_line].all()
+    sets = (dataset_with_faults(DC_MOTOR, 50, ["gust"] * 5, seed) for seed in range(100, 120))
+    found = [assessed_runs(runs, 1e-3).screening.flags for runs in sets]
+    assert not any(flags.rare for flags in found)
+    assert sum(flags.flagged.sum() for flags in found) >= 75
