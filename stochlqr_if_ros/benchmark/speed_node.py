@@ -144,7 +144,11 @@ def rate(quick: bool) -> Iterator[Timing]:
         yield Timing(f"trajectory's end to its gain, {name}", delay, np.nan, "ms", "")
     best, limit = 0 if lost else 1000, "no higher rate was tried"
     for trial in () if quick or lost else (2000, 4000, 5000, 8000, 10_000, 16_000, 20_000):
-        lost, achieved, _ = _sustained(trial, 10, held)
+        try:
+            lost, achieved, _ = _sustained(trial, 10, held)
+        except RuntimeError as error:  # From rclpy, when a reliable publisher's queue stays full.
+            limit = f"at {trial} Hz: {str(error).partition(',')[0]}"
+            break
         if lost or achieved < 0.98 * trial:
             limit = f"at {trial} Hz: {lost} lost, {achieved:.0f} Hz sent"
             break
