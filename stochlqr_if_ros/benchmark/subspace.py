@@ -10,12 +10,11 @@ from importlib.util import find_spec
 from io import StringIO
 
 import numpy as np
-import scipy.linalg
 
-from ..core.arrays import Floats, symmetric
+from ..core.arrays import Floats
 from ..errors import Error
 from ..simulation.plants import Run
-from ..simulation.systems import Law
+from ..simulation.systems import Law, regulator
 
 _HORIZON = 10
 
@@ -63,12 +62,11 @@ def lqg_of(model: Innovations | None, Q: Floats, R: Floats) -> Law | None:
         np.pad(model.B, [(0, ny), (0, 0)]),
     )
     C = np.hstack([model.C, np.eye(ny)])
-    Q, R = Q / np.trace(R), R / np.trace(R)  # The same gain, and SciPy fails on huge weights.
     try:
-        P = scipy.linalg.solve_discrete_are(A, B, symmetric(C.T @ Q @ C), R)
+        K = regulator(A, B, C, Q, R)
     except (np.linalg.LinAlgError, ValueError):
         return None
-    on_state, on_error = np.split(np.linalg.solve(R + B.T @ P @ B, B.T @ P @ A), [order], axis=1)
+    on_state, on_error = np.split(K, [order], axis=1)
     return Law(
         model.A - model.L @ model.C, model.L, model.B, on_error @ model.C - on_state, -on_error
     )

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.linalg
 from numpy.typing import ArrayLike
 
-from ..core.arrays import Floats
+from ..core.arrays import Floats, symmetric
 
 
 @dataclass(frozen=True)
@@ -59,15 +59,20 @@ class System:
     def lqg(self, Q: Floats, R: Floats) -> Law:
         """The best that any controller can do with these measurements."""
         A, B, C = self.A, self.B, np.eye(self.nx, len(self.A))
-        Q, R = Q / np.trace(R), R / np.trace(R)  # The same gain, and SciPy fails on huge weights.
-        P = _riccati(A, B, C.T @ Q @ C, R)
-        K = np.linalg.solve(R + B.T @ P @ B, B.T @ P @ A)
+        K = regulator(A, B, C, Q, R)
         noise = self.G @ self.G.T / np.sum(self.G**2)
         floor = 1e-10 * np.eye(self.nx)  # A measurement may hold no noise of its own.
         doubt = _riccati(A.T, C.T, noise + C.T @ floor @ C, floor)
         gain = np.linalg.solve(C @ doubt @ C.T + floor, C @ doubt).T
         kept = np.eye(len(A)) - gain @ C
         return Law(A @ kept, A @ gain, B, -K @ kept, -K @ gain)
+
+
+def regulator(A: Floats, B: Floats, C: Floats, Q: Floats, R: Floats) -> Floats:
+    """The K of u = -K s with the least y'Qy + u'Ru, for y = C s."""
+    Q, R = Q / np.trace(R), R / np.trace(R)  # The same gain, and SciPy fails on huge weights.
+    P = _riccati(A, B, symmetric(C.T @ Q @ C), R)
+    return np.linalg.solve(R + B.T @ P @ B, B.T @ P @ A)
 
 
 def _riccati(A: Floats, B: Floats, Q: Floats, R: Floats) -> Floats:
