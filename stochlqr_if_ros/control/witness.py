@@ -163,6 +163,8 @@ class Witness:
     def longer(self) -> list[Model]:
         """Second opinions where few samples show memory, and may hide more of it: models that they
         barely support, which are noisier but less biased."""
+        if not self.predictive:
+            return []
         supported, *scant = (
             longest_supported(self.tapes, MAX_HISTORY, self._lead, per_regressor)
             for per_regressor in (STEPS_PER_REGRESSOR, *_SCANT)
@@ -170,7 +172,7 @@ class Witness:
         return [
             free_model(self.problem, self._evidence(history, _WITNESS_STEPS).total())
             for history in sorted(set(scant))
-            if self.predictive and history > supported
+            if history > supported
         ]
 
     @cached_property
