@@ -77,6 +77,7 @@ def test_an_unsafe_gain_is_held_back_and_a_respawn_keeps_the_change(rig):
         assert (held["history"], held["verdict"], held["gain"]["stale"]) == (0, "unsafe", True)
         assert (held["K"], held["controller"]["Kx"]) == (good["K"], good["controller"]["Kx"])
     assert "kept-live-changes" in codes(later.summaries[-1])
+    later.wait_for(lambda: later.controllers)  # DDS keeps no order between topics.
     assert later.controllers[-1]["controller"]["stale"]
 
 
