@@ -3,11 +3,10 @@
 Thresholds were chosen on seeds from 100 on, and figures are reported on those from 0.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 from itertools import product
-from operator import itemgetter
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -27,14 +26,13 @@ from ..simulation.recording import write_tables
 from ..simulation.rigs import CONDITIONS, Rig
 from ..simulation.robots import ROBOTS
 from ..simulation.systems import Law, law_of
-from .robots_report import draw_costs, robots_text, summarised
+from .robots_report import NEAR_OPTIMUM, draw_costs, robots_text, summarised
 from .subspace import lqg_of, subspace_models
 from .suite import Outcome, Request, with_progress
 
 RUNS, STEPS = 30, 400
 _RUNS_WITH_FAULTS = 40
 _FLIGHT_STEPS = 2000
-_MEMORYLESS: dict[str, Any] = {"history": 0, "input.delay": 0, "ridge": 1e-6}
 _QUICK = ("clean", "noise", "all")
 
 
@@ -47,10 +45,12 @@ def run(request: Request) -> Outcome:
     return Outcome(robots_text(figures), figures | {"cases": cases}, partial(draw_costs, cases))
 
 
-def initialised(folder: Path, runs: Sequence[Run], period: float) -> tuple[Path, Path]:
-    """Writes the logs, and the config that `init` proposes for them."""
+def initialised(
+    folder: Path, runs: Sequence[Run], period: float, given: Mapping[str, Any] | None = None
+) -> tuple[Path, Path]:
+    """Write the logs, and the config that `init` proposes for them with `given` set."""
     write_tables(logs := folder / "logs", runs, period)
-    proposal = propose(find_logs([str(logs)]), {})
+    proposal = propose(find_logs([str(logs)]), given or {})
     (config := folder / "robot.yaml").write_text(config_text(proposal.settings, proposal.reasons))
     return logs, config
 
@@ -72,7 +72,8 @@ def judged_gains(rig: Rig, runs: Sequence[Run], seed: int, with_subspace: bool =
     with TemporaryDirectory() as folder:
         logs, config = initialised(Path(folder), runs, rig.robot.period)
         settings = load_settings(str(config))
-        ours, plain = _replayed(logs, config), _replayed(logs, config, **_MEMORYLESS)
+        ours = _replayed(logs, config)
+        memoryless = _replayed(*initialised(Path(folder), runs, rig.robot.period, {"history": 0}))
     Q, R = (np.diag(scale**-2.0) for scale in np.split(settings.scale, [rig.robot.nx]))
     best = rig.system.cost(rig.system.lqg(Q, R), Q, R)
 
@@ -84,21 +85,31 @@ def judged_gains(rig: Rig, runs: Sequence[Run], seed: int, with_subspace: bool =
     def static(result: Document | None) -> Document:
         return judged(law_of([result["K"]]), result["check"]) if result else judged(None)
 
-    law = ours and ours["controller"]
-    models = subspace_models(runs, settings.scale, rig.robot.nu) if with_subspace else []
-    subspace = [lqg_of(model, Q, R) for model in models]
+    def controller(result: Document | None) -> Document:
+        if result is None:
+            return judged(None)
+        law = result["controller"]
+        return judged(law_of(law["Kx"], law["Ku"]), law["check"])
+
+    gains = {
+        "controller": controller(ours),
+        "static K": static(ours),
+        "memoryless": controller(memoryless),
+    }
+    if with_subspace:
+        best_law, least = None, np.inf
+        for model in subspace_models(runs, settings.scale, rig.flaws.noisy):
+            law = lqg_of(model, Q, R)
+            if law and (cost := rig.system.cost(law, Q, R)) < least:
+                best_law, least = law, cost
+            if least <= NEAR_OPTIMUM * best:  # No other order could count for more.
+                break
+        gains["SIPPY"] = judged(best_law)
     return {
         "history": settings.history,
         "ridge": settings.ridge,
         "delay": settings.input_delay,
-        "gains": {
-            "controller": judged(law_of(law["Kx"], law["Ku"]), law["check"])
-            if law
-            else judged(None),
-            "static K": static(ours),
-            "memoryless": static(plain),
-        }
-        | ({"SIPPY": min(map(judged, subspace), key=itemgetter("cost"))} if subspace else {}),
+        "gains": gains,
     }
 
 

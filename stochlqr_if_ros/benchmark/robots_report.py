@@ -20,6 +20,7 @@ _COLOURS = {
     "memoryless": "#c8441b",
     "SIPPY": "#999999",
 }
+NEAR_OPTIMUM = 1.1
 _UNSTABLE = 300.0  # Where an infinite cost is drawn.
 
 
@@ -38,7 +39,7 @@ def summarised(cases: Sequence[Document]) -> Document:
         "gains": {
             name: {
                 "stable": _count(found, lambda g: g["ratio"] < np.inf),
-                "within 10% of the optimum": _count(found, lambda g: g["ratio"] <= 1.1),
+                "within 10% of the optimum": _count(found, lambda g: g["ratio"] <= NEAR_OPTIMUM),
                 "flies": _count(found, itemgetter("flies")),
             }
             for name, found in _by_kind(cases).items()

@@ -3,7 +3,7 @@
 It takes one unbroken record, which the runs of a rig are.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import redirect_stdout, suppress
 from dataclasses import dataclass
 from importlib.util import find_spec
@@ -17,6 +17,7 @@ from ..simulation.plants import Run
 from ..simulation.systems import Law, regulator
 
 _HORIZON = 10
+_ADDED_NOISE = 0.01  # Of each state's scale. Without any, PARSIM-K's projections are singular.
 
 
 @dataclass(frozen=True)
@@ -46,10 +47,24 @@ def identify(runs: Sequence[Run], scale: Floats, order: int) -> Innovations | No
     return None
 
 
-def subspace_models(runs: Sequence[Run], scale: Floats, nu: int) -> list[Innovations | None]:
-    """Of the robot's own order, and of one with room for lag, delay, filters and wind."""
-    nx = len(scale) - nu
-    return [identify(runs, scale, order) for order in (nx, 2 * nx + 3 * nu)]
+def subspace_models(
+    runs: Sequence[Run], scale: Floats, has_sensor_noise: bool
+) -> Iterator[Innovations | None]:
+    """Identify models of every second order, from the robot's own to one with room for lag, delay,
+    filters and wind. Logs without sensor noise are tried with a little added, and as they are."""
+    nx, nu = runs[0].states.shape[1], runs[0].inputs.shape[1]
+    versions = [runs] if has_sensor_noise else [_with_sensor_noise(runs, scale[:nx]), runs]
+    for version in versions:
+        for order in range(nx, 2 * nx + 3 * nu + 1, 2):
+            yield identify(version, scale, order)
+
+
+def _with_sensor_noise(runs: Sequence[Run], scale: Floats) -> list[Run]:
+    rng = np.random.default_rng(0)
+    return [
+        Run(run.states + _ADDED_NOISE * scale * rng.normal(size=run.states.shape), run.inputs)
+        for run in runs
+    ]
 
 
 def lqg_of(model: Innovations | None, Q: Floats, R: Floats) -> Law | None:

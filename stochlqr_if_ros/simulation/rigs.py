@@ -46,7 +46,7 @@ class Rig:
 
     def __init__(self, robot: Robot, flaws: Flaws, excitation: float = 1.0) -> None:
         """`excitation` scales the dither."""
-        self.robot, self._excitation = robot, excitation
+        self.robot, self.flaws, self._excitation = robot, flaws, excitation
         nx, nu, half = robot.nx, robot.nu, robot.nx // 2
         # Each quantity is a matrix on [state; command; unit noises; the robot's next state].
         sizes = [nx, nx, nu, half, nu * _DELAY_STEPS, nu, half, half, nx, nx]
