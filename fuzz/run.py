@@ -19,12 +19,12 @@ with atheris.instrument_imports(include=["stochlqr_if_ros"]):
 
 
 def main(name, *flags):
-    (corpus := Path("build/fuzz", name)).mkdir(parents=True, exist_ok=True)
+    (loaded := Path("build/fuzz", name)).mkdir(parents=True, exist_ok=True)
     with TemporaryDirectory() as scratch:
         for k, seed in enumerate(targets.seeds_of(name, Path(scratch))):
-            (corpus / f"seed{k}").write_bytes(seed)
+            (loaded / f"seed{k}").write_bytes(seed)
         warnings.simplefilter("error", RuntimeWarning)
-        words = [sys.argv[0], str(corpus), f"-artifact_prefix={corpus}-", *flags]
+        words = [sys.argv[0], str(loaded), f"-artifact_prefix={loaded}-", *flags]
         atheris.Setup(words, partial(targets.attempt, name, Path(scratch)))
         atheris.Fuzz()
 

@@ -20,18 +20,8 @@ PACKAGE = ROOT / "stochlqr_if_ros"
 # A part may import only from those before it.
 ORDER = [
     *("threads", "text", "findings", "errors", "core", "settings", "messages", "timeline"),
-    *(
-        "control",
-        "library",
-        "store",
-        "analysis",
-        "logs",
-        "simulation",
-        "report",
-        "offline",
-        "live",
-        "ros",
-    ),
+    *("store", "identification", "diagnostics", "valuation", "control", "validation"),
+    *("results", "pipeline", "library", "logs", "simulation", "report", "offline", "live", "ros"),
     *("benchmark", "__init__", "cli", "__main__"),
 ]
 

@@ -2,7 +2,7 @@
 
 A flight counts as corrupt if a motor command lies outside 0 to 65535, which the hardware cannot
 produce. No score sees that rule. The true plant is unknown, so a removal curve shows how well the
-remaining model predicts the sound flights.
+remaining model predicts the intact flights.
 """
 
 from functools import partial
@@ -10,15 +10,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..analysis.assessment import Assessment, assess
+from .. import pipeline
 from ..core.arrays import Bools, diagonal
 from ..errors import DataError, LogError, first_failure
+from ..identification.dataset import Dataset
 from ..logs.discover import find_logs
 from ..logs.log import Log
 from ..logs.tables.delimited import Delimited
 from ..logs.tables.names import Finder
-from ..offline.replay.corpus import gather
+from ..offline.replay.loading import load_logs
 from ..report.columns import columns
+from ..results import Analysis
 from ..settings import Settings
 from .metrics import auroc
 from .suite import Outcome, Request
@@ -48,43 +50,43 @@ def is_corrupt(log: Log) -> bool:
 
 
 def run(request: Request) -> Outcome:
-    corpus = gather(find_logs(request.logs), Settings().changed(_SETTINGS).checked())
-    if corpus.failures:
-        raise LogError(first_failure(corpus.failures))
+    loaded = load_logs(find_logs(request.logs), Settings().changed(_SETTINGS).checked())
+    if loaded.failures:
+        raise LogError(first_failure(loaded.failures))
     labels = {
-        name: is_corrupt(corpus.logs[name]) for name in {t.source for t in corpus.trajectories}
+        name: is_corrupt(loaded.logs[name]) for name in {t.source for t in loaded.trajectories}
     }
-    corrupt = np.array([labels[t.source] for t in corpus.trajectories])
+    corrupt = np.array([labels[t.source] for t in loaded.trajectories])
     if corrupt.all() or not corrupt.any():
-        raise DataError("the flights are all sound or all corrupt; give some of each")
-    assessment = assess(corpus.settings, corpus.trajectories, exact=True)
+        raise DataError("the flights are all intact or all corrupt; give some of each")
+    analysis = pipeline.score(Dataset(loaded.settings, loaded.trajectories), exact=True)
     methods = {
         name: {
             "auroc": auroc(values, corrupt),
             "corrupt_in_top": [int(corrupt[rows].sum()) for rows in removal_order(values)],
             "excess_error_percent": [
-                _excess_error(assessment, corrupt, r) for r in removal_order(values)
+                _excess_error(analysis, corrupt, r) for r in removal_order(values)
             ],
         }
-        for name, values in suspicions(assessment, corrupt, 0).items()
+        for name, values in suspicions(analysis, corrupt, 0).items()
     }
     figures = {
         "trajectories": len(corrupt),
         "corrupt": int(corrupt.sum()),
-        "flagged_corrupt": int(assessment.flagged[corrupt].sum()),
-        "flagged_sound": int(assessment.flagged[~corrupt].sum()),
-        "agreement": assessment.agreement,
+        "flagged_corrupt": int(analysis.valuation.flagged[corrupt].sum()),
+        "flagged_sound": int(analysis.valuation.flagged[~corrupt].sum()),
+        "agreement": analysis.valuation.agreement,
         "methods": methods,
-        "warnings": [finding.text for finding in corpus.warnings],
+        "warnings": [finding.text for finding in loaded.warnings],
     }
     return Outcome(_text(figures), figures, partial(_draw, methods))
 
 
-def _excess_error(assessment: Assessment, corrupt: Bools, removed: list[int]) -> float:
-    """On the median sound flight, against a model of the sound flights alone."""
-    sound = assessment.settings.problem.layout.unpack(assessment.moments[~corrupt])
-    fits = (fit_without(assessment, rows) for rows in (removed, np.flatnonzero(corrupt).tolist()))
-    ours, best = (diagonal(fit.residual_map @ sound @ fit.residual_map[0].T) for fit in fits)
+def _excess_error(analysis: Analysis, corrupt: Bools, removed: list[int]) -> float:
+    """On the median intact flight, against a model of the intact flights alone."""
+    intact = analysis.settings.problem.layout.unpack(analysis.dataset.moments[~corrupt])
+    fits = (fit_without(analysis, rows) for rows in (removed, np.flatnonzero(corrupt).tolist()))
+    ours, best = (diagonal(fit.residual_map @ intact @ fit.residual_map[0].T) for fit in fits)
     return 100 * float(np.expm1(np.median(np.log(ours / best).mean(axis=1))))
 
 
@@ -103,7 +105,7 @@ def _text(figures: dict[str, Any]) -> str:
     return "\n".join(
         [
             "NanoBench flights, by Syed Izzat Ullah and Jose Baca: {trajectories} trajectories, "
-            "{corrupt} corrupt.\nFlagged: {flagged_corrupt} corrupt and {flagged_sound} sound. "
+            "{corrupt} corrupt.\nFlagged: {flagged_corrupt} corrupt and {flagged_sound} intact. "
             "Spearman of IF^stoch and exact: {agreement:.3f}.".format(**figures),
             columns([header, *rows]),
             *figures["warnings"],

@@ -6,8 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..analysis.assessment import Assessment, assess
+from .. import pipeline
+from ..identification.dataset import Dataset
 from ..report.columns import columns, figure
+from ..results import Analysis
 from ..settings import Settings
 from ..simulation.faults import FAULTS, dataset_with_faults
 from ..simulation.flights import FLIGHT
@@ -36,30 +38,32 @@ def run(request: Request) -> Outcome:
     return Outcome("\n\n".join(_sections(plants, false_flags)), figures, partial(_draw, plants))
 
 
-def assessed_runs(runs: Sequence[Run], ridge: float, **values: Any) -> Assessment:
+def scored_runs(runs: Sequence[Run], ridge: float, **values: Any) -> Analysis:
     nx, nu = runs[0].states.shape[1], runs[0].inputs.shape[1]
     names = {"state.signals": f"x[0:{nx}]", "input.signals": f"u[0:{nu}]"}
     settings = Settings().changed({**names, "ridge": ridge, "split.duration": 0, **values})
-    return assess(settings, recorded(settings, runs), exact=True)
+    return pipeline.score(Dataset(settings, recorded(settings, runs)), exact=True)
 
 
 def false_flag_percent(plant: Plant, ridge: float, seeds: range) -> float:
     sets = (dataset_with_faults(plant, RUNS, [], seed) for seed in seeds)
-    return 100 * float(np.mean([assessed_runs(runs, ridge).flagged for runs in sets]))
+    return 100 * float(np.mean([scored_runs(runs, ridge).valuation.flagged for runs in sets]))
 
 
 def _fault(plant: Plant, ridge: float, fault: str, seeds: range) -> dict[str, Any]:
     areas, curves, costs, flags = [], [], [], []
     for seed in seeds:
         runs = dataset_with_faults(plant, RUNS, [fault] * FAULTY, seed)
-        faulty, assessment = np.array([bool(r.fault) for r in runs]), assessed_runs(runs, ridge)
-        ranked = suspicions(assessment, faulty, seed).values()
+        faulty, analysis = np.array([bool(r.fault) for r in runs]), scored_runs(runs, ridge)
+        ranked = suspicions(analysis, faulty, seed).values()
         areas.append([auroc(values, faulty) for values in ranked])
-        gains = [[gain_without(assessment, rows) for rows in removal_order(v)] for v in ranked]
+        gains = [[gain_without(analysis, rows) for rows in removal_order(v)] for v in ranked]
         curves.append([[excess_cost(plant, gain) for gain in curve] for curve in gains])
-        protected = assessed_runs(runs, ridge, quarantine=True).result
-        costs.append(excess_cost(plant, protected.design.K) if protected else np.inf)
-        flags.append([assessment.flagged[faulty].sum(), assessment.flagged[~faulty].sum()])
+        protected = scored_runs(runs, ridge, quarantine=True).valuation.design
+        costs.append(excess_cost(plant, protected.K) if protected else np.inf)
+        flags.append(
+            [analysis.valuation.flagged[faulty].sum(), analysis.valuation.flagged[~faulty].sum()]
+        )
     by_seed = {"all data": np.array(curves)[:, 0, 0], "quarantine": np.array(costs)}
     by_seed |= dict(zip(COLOURS, np.array(curves)[:, :, FAULTY].T, strict=True))
     return {
@@ -79,7 +83,7 @@ def _over_seeds(costs: Any) -> dict[str, Any]:
 
 
 def _cost(cost: Mapping[str, Any]) -> str:
-    return figure(cost["mean"]) + f" [{cost['unstable']}]" * bool(cost["unstable"])
+    return figure(cost["mean"]) + (f" [{cost['unstable']}]" if cost["unstable"] else "")
 
 
 def _sections(plants: Mapping[str, Any], false_flags: Mapping[str, float]) -> Iterator[str]:
@@ -121,5 +125,5 @@ def _draw(plants: Mapping[str, Any], canvas: "Figure") -> None:
         axes.yaxis.set_major_formatter("{x:g}")
         if axes.get_ylim()[1] < 10 * axes.get_ylim()[0]:
             axes.yaxis.set_minor_formatter("{x:g}")
-        axes.set_ylabel("median % above optimal" * (place % 3 == 1))
+        axes.set_ylabel("median % above optimal" if place % 3 == 1 else "")
     canvas.axes[0].legend(frameon=False, fontsize=6.5, loc="center right")

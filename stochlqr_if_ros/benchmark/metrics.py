@@ -4,10 +4,10 @@ import time
 from collections.abc import Callable
 
 import numpy as np
-from scipy.stats import kendalltau
+from scipy.stats import kendalltau, rankdata
 
-from ..analysis.ranks import ranks, spearman
 from ..core.arrays import Bools, Floats
+from ..valuation.agreement import spearman
 
 
 def agreement(scores: Floats, truth: Floats) -> dict[str, float]:
@@ -22,9 +22,9 @@ def agreement(scores: Floats, truth: Floats) -> dict[str, float]:
 
 
 def auroc(suspicion: Floats, faulty: Bools) -> float:
-    """The chance that a faulty trajectory outranks a sound one. No score counts as the highest."""
+    """The chance that a faulty trajectory outranks a normal one. No score counts as the highest."""
     count = int(faulty.sum())
-    order = ranks(np.where(np.isnan(suspicion), np.inf, suspicion))
+    order = rankdata(np.where(np.isnan(suspicion), np.inf, suspicion))
     return float((order[faulty].sum() - count * (count + 1) / 2) / (count * (~faulty).sum()))
 
 

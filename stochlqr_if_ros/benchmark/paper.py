@@ -9,19 +9,19 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.assessment import assess
-from ..analysis.ranks import spearman
 from ..core.arrays import Floats
 from ..core.influence import Design
 from ..core.problem import Problem
 from ..core.scores import evaluate
-from ..library.result import Result
+from ..identification.dataset import Dataset
+from ..library.result import Result, result_of
 from ..logs.discover import one_log
-from ..offline.replay.corpus import gather
+from ..offline.replay.loading import load_logs
 from ..settings import Settings
 from ..simulation.flights import AXES, SETTINGS, STATE_TOPIC
 from ..simulation.plants import PLANTS, Plant, Run
 from ..simulation.recording import write_runs
+from ..valuation.agreement import spearman
 from .metrics import agreement, median_seconds
 from .paper_report import PUBLISHED, draw_scatter, paper_text
 from .refits import leave_one_out, samples
@@ -50,10 +50,13 @@ def replayed(runs: Sequence[Run], period: float) -> Result:
     values = {"state.signals": states, "input.signals": SETTINGS["input.signals"], "ridge": RIDGE}
     with TemporaryDirectory() as folder:
         write_runs(Path(folder) / "runs", runs, period)
-        corpus = gather([one_log(folder)], Settings().changed(values).checked())
-    result = assess(corpus.settings, corpus.trajectories, exact=True).result
-    assert result is not None
-    return Result._of(result, result.design.fit)
+        loaded = load_logs([one_log(folder)], Settings().changed(values).checked())
+    dataset = Dataset(loaded.settings, loaded.trajectories)
+    moments = dataset.moments
+    scores = evaluate(
+        loaded.settings.problem, dataset.ids, moments, moments.sum(axis=0), True, True
+    )
+    return result_of(scores, scores.design.fit)
 
 
 def _held_out(plant: Plant, steps: int) -> tuple[Floats, Floats]:

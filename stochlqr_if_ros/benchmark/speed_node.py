@@ -14,7 +14,7 @@ from std_srvs.srv import Trigger
 
 from ..logs.discover import one_log
 from ..messages.topic import Topic
-from ..offline.replay.corpus import gather
+from ..offline.replay.loading import load_logs
 from ..ros.loopback import NODE, joined_domain, ros_arguments, running
 from ..ros.probe import IDLE_SUBSCRIBER, Probe
 from ..settings import Settings
@@ -114,7 +114,7 @@ def _sustained(rate: int, seconds: int, held: int) -> tuple[int, float, Sequence
     with TemporaryDirectory() as folder:
         values["store"] = f"{folder}/store.sqlite"
         ODOMETRY.write(Path(folder) / "bag", 100 * held + 2, "mcap")
-        gather([one_log(f"{folder}/bag")], Settings().changed(values).checked())
+        load_logs([one_log(f"{folder}/bag")], Settings().changed(values).checked())
         with _started(NODE, values) as (probe, _):
             probe.wait_for(lambda: probe.summaries and probe.scores)
             start, achieved = _stream(probe, rate, rate * seconds + 1)

@@ -8,8 +8,7 @@ import numpy as np
 
 from ..errors import DataError
 from ..offline.replay.api import replay
-from ..offline.replay.corpus import Corpus
-from ..offline.replay.outcome import Replay
+from ..offline.replay.outputs import ReplayOutputs
 from ..report.columns import columns
 from ..simulation.flights import FLIGHT
 from ..simulation.judging import excess_cost
@@ -21,15 +20,15 @@ from ..simulation.systems import law_of
 _RUNS, _STEPS = 20, 300
 
 
-def story(runs: Sequence[Run], corpus: Corpus, result: Replay, seed: int) -> str:
+def story(runs: Sequence[Run], result: ReplayOutputs, seed: int) -> str:
     faults = [
         f"{k} ({run.fault or 'no fault'}{'' if entry['flagged'] else ', missed'})"
-        for k, (run, entry) in enumerate(zip(runs, result.trajectories, strict=True))
+        for k, (run, entry) in enumerate(zip(runs, result.document["trajectories"], strict=True))
         if run.fault or entry["flagged"]
     ]
     rows = [
         ["gain", "verdict", "on the true plant"],
-        *_with_faults(corpus, result),
+        *_with_faults(result),
         *_with_memory(seed),
     ]
     return (
@@ -43,11 +42,15 @@ def _outcome(excess: float) -> str:
     return f"costs {excess:.1f}% over the optimum" if excess < np.inf else "unstable"
 
 
-def _with_faults(corpus: Corpus, result: Replay) -> Iterator[list[str]]:
+def _with_faults(result: ReplayOutputs) -> Iterator[list[str]]:
+    def row(name: str, found: ReplayOutputs) -> list[str]:
+        excess = excess_cost(FLIGHT, np.array(found.document["K"]))
+        return [name, found.document["check"]["verdict"], _outcome(excess)]
+
+    exposed = replace(result.loaded, settings=replace(result.loaded.settings, quarantine=False))
     with suppress(DataError):  # With the faults there may be no gain at all.
-        exposed = Replay(replace(corpus, settings=replace(corpus.settings, quarantine=False)))
-        yield ["from all flights", exposed.verdict, _outcome(excess_cost(FLIGHT, exposed.K))]
-    yield ["without the flagged ones", result.verdict, _outcome(excess_cost(FLIGHT, result.K))]
+        yield row("from all flights", ReplayOutputs(exposed))
+    yield row("without the flagged ones", result)
 
 
 def _with_memory(seed: int) -> Iterator[list[str]]:

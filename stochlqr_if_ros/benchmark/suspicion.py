@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..analysis.assessment import Assessment
 from ..core.arrays import Bools, Floats, inner
 from ..core.fit import Fit, fit_many
 from ..core.riccati import regulate
+from ..results import Analysis
 
 MOST_REMOVED = 10
 COLOURS = {
@@ -19,16 +19,16 @@ COLOURS = {
 }
 
 
-def suspicions(assessment: Assessment, faulty: Bools, seed: int) -> dict[str, Floats]:
+def suspicions(analysis: Analysis, faulty: Bools, seed: int) -> dict[str, Floats]:
     """By each name in COLOURS; higher is more suspect."""
-    layout, moments = assessment.settings.problem.layout, assessment.moments
-    E = fit_without(assessment, []).residual_map[0]
+    layout, moments = analysis.settings.problem.layout, analysis.dataset.moments
+    E = fit_without(analysis, []).residual_map[0]
     chance = np.random.default_rng([seed, 1]).random(len(faulty))
     values = (
-        assessment.screening.flags.deviation,
-        np.abs(assessment.scores["exact"]),
-        np.abs(assessment.scores["if_stoch"]),
-        assessment.scores["regret"],
+        analysis.valuation.screening.flags.deviation,
+        np.abs(analysis.valuation.scores["exact"]),
+        np.abs(analysis.valuation.scores["if_stoch"]),
+        analysis.valuation.scores["regret"],
         inner(E.T @ E, layout.unpack(moments)) / layout.steps(moments),
         chance,
         faulty + chance / 2,
@@ -42,12 +42,12 @@ def removal_order(suspicion: Floats) -> list[list[int]]:
     return [order[:count] for count in range(min(MOST_REMOVED, len(order) - 1) + 1)]
 
 
-def fit_without(assessment: Assessment, rows: list[int]) -> Fit:
-    total = np.delete(assessment.moments, rows, axis=0).sum(axis=0)
-    return fit_many(assessment.settings.problem, total[None])
+def fit_without(analysis: Analysis, rows: list[int]) -> Fit:
+    total = np.delete(analysis.dataset.moments, rows, axis=0).sum(axis=0)
+    return fit_many(analysis.settings.problem, total[None])
 
 
-def gain_without(assessment: Assessment, rows: list[int]) -> Floats:
-    fit, problem = fit_without(assessment, rows), assessment.settings.problem
+def gain_without(analysis: Analysis, rows: list[int]) -> Floats:
+    fit, problem = fit_without(analysis, rows), analysis.settings.problem
     with np.errstate(all="ignore"):
         return regulate(fit.A[0], fit.B[0], problem.Q, problem.R).K

@@ -23,8 +23,8 @@ def run(options: Namespace) -> int:
     from ..benchmark.story import story
     from ..logs.discover import one_log
     from ..offline.outputs import check_outputs
-    from ..offline.replay.corpus import gather
-    from ..offline.replay.outcome import Replay
+    from ..offline.replay.loading import load_logs
+    from ..offline.replay.outputs import ReplayOutputs
     from ..settings.files import load_settings
     from ..simulation.flights import flights
     from ..simulation.recording import write_flights
@@ -39,10 +39,10 @@ def run(options: Namespace) -> int:
         config = write_flights(Path(folder) / "flights", runs)
         log = replace(one_log(str(config.parent)), name="flights")
         settings = load_settings(str(config), ["quarantine=true", "vehicle=demo"]).checked()
-        corpus = gather([log], settings)
-        replay.present(result := Replay(corpus), options)
+        loaded = load_logs([log], settings)
+        replay.present(result := ReplayOutputs(loaded), options)
         with common.waiting("flying the gains"):
-            told = story(runs, corpus, result, options.seed)
+            told = story(runs, result, options.seed)
         print(f"\n{told}", file=screen)
         if options.report and options.report != "-":
             print(f"\nThe report is in {options.report}", file=screen)

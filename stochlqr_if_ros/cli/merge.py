@@ -18,17 +18,17 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(options: Namespace) -> int:
     from ..logs.discover import find_logs
     from ..logs.formats import Kind
-    from ..offline.replay.corpus import gather
+    from ..offline.replay.loading import load_logs
 
     logs = find_logs(options.stores)
     if others := [log.name for log in logs if log.kind in (Kind.BAG, Kind.TABLE)]:
         raise Error(f"{others[0]} is not a store; `stochlqr_if replay --store` adds other logs")
-    corpus = gather(
+    loaded = load_logs(
         logs, replace(common.settings_for(options, logs), store=options.output), shows_progress=True
     )
-    common.tell("warning", (found.text for found in corpus.warnings))
+    common.tell("warning", (found.text for found in loaded.warnings))
     print(
-        f"{options.output} holds {len(corpus.trajectories)} trajectories: {corpus.added} added, "
-        f"{corpus.dropped['duplicate trajectory']} duplicates left out"
+        f"{options.output} holds {len(loaded.trajectories)} trajectories: {loaded.added} added, "
+        f"{loaded.dropped['duplicate trajectory']} duplicates left out"
     )
-    return common.status_after(corpus.failures)
+    return common.status_after(loaded.failures)

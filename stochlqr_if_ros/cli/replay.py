@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from . import common
 
 if TYPE_CHECKING:
-    from ..offline.replay.outcome import Replay
+    from ..offline.replay.outputs import ReplayOutputs
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -43,8 +43,8 @@ def add_outputs(parser: ArgumentParser, top: int = 20) -> None:
 def run(options: Namespace) -> int:
     from ..logs.discover import find_logs
     from ..offline.outputs import check_outputs
-    from ..offline.replay.corpus import gather
-    from ..offline.replay.outcome import Replay
+    from ..offline.replay.loading import load_logs
+    from ..offline.replay.outputs import ReplayOutputs
     from ..offline.replay.trying import gain_to_try
 
     logs = find_logs(options.logs)
@@ -54,29 +54,29 @@ def run(options: Namespace) -> int:
     check_outputs([options.json, options.csv, options.report], logs, inputs)
     if options.try_gain and not settings.open_slices:
         gain_to_try(options.try_gain, settings)  # So that a wrong one is refused before the wait.
-    corpus = gather(logs, settings, options.jobs, options.scheduler, shows_progress=True)
+    loaded = load_logs(logs, settings, options.jobs, options.scheduler, shows_progress=True)
     with common.waiting("scoring, and checking the gains"):
-        result = Replay(corpus, options.try_gain)
+        result = ReplayOutputs(loaded, options.try_gain)
     present(result, options)
-    return common.status_after(corpus.failures)
+    return common.status_after(loaded.failures)
 
 
-def present(result: "Replay", options: Namespace) -> None:
+def present(result: "ReplayOutputs", options: Namespace) -> None:
     from ..offline.outputs import write_output
     from ..report.text import csv_text
 
     if options.json:
         with common.waiting("scoring groups"):
-            text = json.dumps(result.to_dict(), indent=1)
+            text = json.dumps(result.as_data(), indent=1)
         write_output(options.json, text + "\n")
     if options.csv:
-        write_output(options.csv, csv_text(result.trajectories))
+        write_output(options.csv, csv_text(result.document["trajectories"]))
     if options.report:
         with common.waiting("drawing the report"):
-            text = result._page()
+            text = result.page()
         write_output(options.report, text)
     shows_table = "-" not in (options.json, options.csv, options.report)
     if shows_table:
-        print(result._table(options.top, options.group_by), end="")
+        print(result.table(options.top, options.group_by), end="")
     if not (shows_table and sys.stdout.isatty()):  # Else they are on the screen already.
-        common.tell("warning", result.warnings[len(result._corpus.failures) :])
+        common.tell("warning", result.document["warnings"][len(result.loaded.failures) :])

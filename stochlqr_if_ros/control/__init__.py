@@ -1,1 +1,1 @@
-"""From a model to a controller that can be trusted: its history, its gains and their check."""
+"""From a model to a controller: its synthesis, the static gain, `Controller` and its C header."""

@@ -1,4 +1,4 @@
-"""The best gain u = -K x on a model with memory. No equation gives it, so it is searched for."""
+"""The best gain u = -K x on an ARX model. No equation gives it, so it is searched for."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -8,7 +8,7 @@ import numpy as np
 
 from ..core.arrays import Floats, solve
 from ..core.lifting import by_lag, padded
-from .loop import Model, Slope, static_taps
+from ..identification.arx import ArxModel, Slope, static_coefficients
 
 _MOST_STEPS = 150
 _STAGE_STEPS = 12
@@ -16,7 +16,7 @@ _MOST_STAGES = 40
 _SETTLED = 1e-5  # Of the cost: what a further step is expected to gain.
 
 
-def best_static_gain(model: Model, controller: Floats) -> tuple[Floats, bool]:
+def best_static_gain(model: ArxModel, controller: Floats) -> tuple[Floats, bool]:
     """The gain, and whether it holds the model. If none does, the one that came nearest.
 
     `controller` is the best one with memory, which the search starts from.
@@ -26,7 +26,7 @@ def best_static_gain(model: Model, controller: Floats) -> tuple[Floats, bool]:
     size = noise.trace()
     model = replace(model, W=noise / size if size > 0 else np.eye(nx))
     starts = list(_starts(model, controller))
-    costs = [model.cost(static_taps(start)) for start in starts]
+    costs = [model.cost(static_coefficients(start)) for start in starts]
     if min(costs) < np.inf:
         return _descend(model, starts[int(np.argmin(costs))], _MOST_STEPS), True
     # Any gain holds a model that is shrunk enough. Each gain found there allows less shrinking.
@@ -36,18 +36,18 @@ def best_static_gain(model: Model, controller: Floats) -> tuple[Floats, bool]:
         slack = max(0.3 * (radius * model.discount - 1), 1e-4)
         K = _descend(replace(model, discount=1 / (radius + slack)), K, _STAGE_STEPS)
         before, radius = radius, _radius(model, K)
-        if model.cost(static_taps(K)) < np.inf:
+        if model.cost(static_coefficients(K)) < np.inf:
             return _descend(model, K, _MOST_STEPS), True
         if before - radius < 0.02 * slack:
             break
     return K, False
 
 
-def _radius(model: Model, K: Floats) -> float:
-    return float(np.abs(model.poles(static_taps(K))).max())
+def _radius(model: ArxModel, K: Floats) -> float:
+    return float(np.abs(model.poles(static_coefficients(K))).max())
 
 
-def _starts(model: Model, controller: Floats) -> Iterator[Floats]:
+def _starts(model: ArxModel, controller: Floats) -> Iterator[Floats]:
     """What the controller does on average given x[t], what it does to a steady x, and less."""
     nx, nu = len(model.Q), len(model.R)
     lifting = model.lifting(controller)
@@ -61,7 +61,7 @@ def _starts(model: Model, controller: Floats) -> Iterator[Floats]:
     yield np.zeros((nu, nx))
 
 
-def _descend(model: Model, K: Floats, steps: int) -> Floats:
+def _descend(model: ArxModel, K: Floats, steps: int) -> Floats:
     """BFGS about the Gauss-Newton Hessian. A step that loses stability is shortened, which is what
     general minimisers do badly."""
     lifting, nx = model.lifting(), len(model.Q)

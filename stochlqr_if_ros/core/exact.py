@@ -8,16 +8,9 @@ from .arrays import Floats, inner, transposed
 from .fit import Fit, fit_many
 from .influence import Design
 from .lifting import padded
-from .riccati import (
-    Near,
-    Neighbour,
-    Regulator,
-    is_stable,
-    regulate_many,
-    response_energy,
-    root_of,
-    stationary_covariance,
-)
+from .lyapunov import is_stable, response_energy, root_of, stationary_covariance
+from .problem import Problem
+from .riccati import Near, Neighbour, Regulator, regulate_many
 from .shifted import ShiftedNeighbour
 
 _LARGE = 40  # States, past which the noise is worth keeping as a thin factor.
@@ -53,27 +46,27 @@ def exact_scores(design: Design, moments: Floats, regret: bool) -> tuple[Floats,
     for rows, fit, regulator in refits(design, moments):
         shifts[rows] = inner(regulator.P[:, :nx, :nx], fit.W) - design.cost
         if regrets is not None:
-            regrets[rows] = regret_of(design.K, fit, regulator)
+            regrets[rows] = regret_of(design.problem, design.K, fit, regulator)
     return shifts, regrets
 
 
-def regret_of(gain: Floats, fit: Fit, best: Regulator) -> Floats:
+def regret_of(problem: Problem, gain: Floats, fit: Fit, best: Regulator) -> Floats:
     """How much more `gain` costs than the best gain, on each model. Infinite if it is unstable.
 
     This is tr(dK' (R + B'PB) dK X), X being the state's covariance under `gain`: the difference
     of the two costs, without subtracting them.
     """
-    A, B = fit.problem.dynamics(fit.theta)
+    A, B = problem.dynamics(fit.theta)
     closed, error = A - B @ gain, gain - best.K
-    curvature = fit.problem.R + transposed(B) @ best.P @ B
-    if A.shape[-1] > _LARGE and fit.problem.history:
+    curvature = problem.R + transposed(B) @ best.P @ B
+    if A.shape[-1] > _LARGE and problem.history:
         each = (a.reshape(-1, *a.shape[-2:]) for a in (closed, error, curvature, fit.W))
         regrets = [
             response_energy(loop, root_of(weight).T @ off, padded(root_of(W).T, len(loop)).T)
             for loop, off, weight, W in zip(*each, strict=True)
         ]
         return np.where(np.isnan(best.K[..., 0, 0]), np.nan, np.reshape(regrets, A.shape[:-2]))
-    stable, noise = is_stable(closed), fit.problem.lifting.leading_block(fit.W)
+    stable, noise = is_stable(closed), problem.lifting.leading_block(fit.W)
     spread = stationary_covariance(np.where(stable[..., None, None], closed, 0.0), noise)
     regret = inner(curvature @ error, error @ spread)
     return np.where(stable | np.isnan(regret), regret, np.inf)

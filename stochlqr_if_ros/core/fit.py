@@ -13,6 +13,7 @@ from scipy.linalg import lapack
 from .. import findings
 from ..errors import DataError
 from .arrays import Floats, diagonal, solve, symmetric, transposed
+from .moments import Layout
 from .problem import Problem
 
 _SMALLEST_PIVOT = 1e-14  # Below this share of its diagonal entry, a pivot is rounding error.
@@ -20,62 +21,89 @@ _SMALLEST_PIVOT = 1e-14  # Below this share of its diagonal entry, a pivot is ro
 
 @dataclass(frozen=True)
 class Fit:
-    """One fitted model, or a stack of them."""
+    """One fitted model, or a stack of them, in scaled units."""
 
-    problem: Problem
+    layout: Layout
     steps: Floats
-    gram: Floats
-    theta: Floats
+    gram: Floats  # G, with the ridge.
+    theta: Floats  # A column for each regressor, and then any constant.
     residual_map: Floats  # E, with the residual e = E v.
     W: Floats
 
     @property
     def A(self) -> Floats:
-        return self.theta[..., : self.problem.nx]
+        return self.theta[..., : self.layout.nx]
 
     @property
     def B(self) -> Floats:
-        return self.theta[..., self.problem.nx : self.problem.nx + self.problem.nu]
+        return self.theta[..., self.layout.nx : self.layout.nx + self.layout.nu]
 
     @property
     def constant(self) -> Floats:
-        return self.theta[..., -1] * self.problem.constant + 0.0
+        return np.asarray(self.theta[..., self.layout.one :].sum(axis=-1))
 
 
-def fit_one(problem: Problem, total: Floats) -> tuple[Fit, Floats]:
-    """The model of all the steps in `total`, and the lower Cholesky factor of its G."""
-    mean, gram, target = _normal_equations(problem, total)
-    factor, failed = lapack.dpotrf(gram, lower=True)
-    if failed or not (factor.diagonal() ** 2 > _SMALLEST_PIVOT * gram.diagonal()).all():
-        raise DataError(findings.SINGULAR_FIT())
-    return _complete(problem, total, mean, gram, cholesky_solve(factor, target)), factor
+def least_squares(
+    layout: Layout, totals: Floats, penalty: Floats, constant: bool, shrinks_state: bool = True
+) -> Fit:
+    """Fit a model to the moments in `totals`, or one to each of its rows; NaN if it is singular.
+
+    `penalty` is the ridge on each regressor. It pulls Theta to zero, as in the paper, or without
+    `shrinks_state` to the model x+ = x. A `constant` is not penalised.
+    """
+    one, nx, count = layout.one, layout.nx, layout.one + constant
+    steps = layout.steps(totals)
+    mean = layout.unpack(totals / steps[..., None])
+    # Eliminating the constant first keeps a large mean from costing precision.
+    centred = mean - mean[..., :, one, None] * mean[..., None, one, :] if constant else mean
+    target = centred[..., :one, layout.change]
+    if shrinks_state:
+        target = target - penalty[:, None] * np.eye(one, nx)
+    change = _solve_definite(centred[..., :one, :one] + np.diag(penalty), target)
+    columns = np.zeros((*change.shape[:-2], layout.width, nx))
+    columns[..., :one, :] = -change
+    columns[..., layout.change, :] = np.eye(nx)
+    if constant:
+        columns[..., one, :] = -(mean[..., None, one, :] @ columns)[..., 0, :]
+    residual_map = transposed(columns)
+    return Fit(
+        layout,
+        steps,
+        gram=mean[..., :count, :count] + np.diag(np.append(penalty, 0.0)[:count]),
+        theta=np.eye(nx, count) - residual_map[..., :count],
+        residual_map=residual_map,
+        W=symmetric(residual_map @ mean @ columns),
+    )
+
+
+def _solve_definite(gram: Floats, target: Floats) -> Floats:
+    if gram.ndim == 2:
+        factor, failed = lapack.dpotrf(gram, lower=True)
+        return np.full(target.shape, np.nan) if failed else cholesky_solve(factor, target)
+    scale = diagonal(gram)[..., None] ** -0.5  # LU, unlike Cholesky, depends on the units.
+    return scale * solve(gram * scale * transposed(scale), scale * target)
 
 
 def fit_many(problem: Problem, totals: Floats) -> Fit:
-    """A model for each row of `totals`; NaN where its equations are singular."""
-    mean, gram, target = _normal_equations(problem, totals)
-    scale = diagonal(gram)[..., None] ** -0.5  # LU, unlike Cholesky, depends on the units.
-    change = scale * solve(gram * scale * transposed(scale), scale * target)
-    return _complete(problem, totals, mean, gram, change)
+    """Fit the model that `problem` asks for to each row of `totals`; NaN where it is singular."""
+    return least_squares(problem.layout, totals, problem.ridges, problem.constant)
 
 
-def _normal_equations(problem: Problem, totals: Floats) -> tuple[Floats, Floats, Floats]:
-    """Equations for the model of x+ - x, whose ridge still pulls Theta itself to zero."""
-    layout, d = problem.layout, problem.regressors
-    mean = layout.unpack(totals / layout.steps(totals)[..., None])
-    target = mean[..., :d, layout.change] - problem.ridge * problem.standstill.T
-    return mean, mean[..., :d, :d] + problem.penalty, target
+def fit_one(problem: Problem, total: Floats) -> Fit:
+    """Fit it to one row of moments. Raises DataError if rounding would decide the result."""
+    fit = fit_many(problem, total)
+    if np.isnan(fit.theta).any():
+        raise DataError(findings.SINGULAR_FIT())
+    gram_factor(fit.gram)
+    return fit
 
 
-def _complete(problem: Problem, totals: Floats, mean: Floats, gram: Floats, change: Floats) -> Fit:
-    layout = problem.layout
-    columns = np.zeros((*change.shape[:-2], layout.width, problem.nx))
-    columns[..., : problem.regressors, :] = -change
-    columns[..., layout.change, :] = np.eye(problem.nx)
-    residual_map = transposed(columns)
-    theta = problem.standstill - residual_map[..., : problem.regressors]
-    covariance = symmetric(residual_map @ mean @ columns)
-    return Fit(problem, layout.steps(totals), gram, theta, residual_map, covariance)
+def gram_factor(gram: Floats) -> Floats:
+    """The lower Cholesky factor of G. Raises DataError if G is numerically singular."""
+    factor, failed = lapack.dpotrf(gram, lower=True)
+    if failed or not (factor.diagonal() ** 2 > _SMALLEST_PIVOT * gram.diagonal()).all():
+        raise DataError(findings.SINGULAR_FIT())
+    return np.asarray(factor)
 
 
 def cholesky_solve(factor: Floats, right: Floats) -> Floats:

@@ -12,8 +12,8 @@ from ..errors import NotStabilizableError
 from .arrays import Floats, solve
 from .fit import cholesky_solve
 from .influence import Design
+from .lyapunov import is_stable
 from .problem import Problem
-from .riccati import is_stable
 
 _UNMOVED, _SLOW = 1e-6, 0.005  # Distances of a closed-loop pole from the unit circle.
 _DISCOUNTS = (0.999, 0.998, 0.995, 0.99)

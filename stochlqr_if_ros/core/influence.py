@@ -15,9 +15,10 @@ import numpy as np
 from .. import findings
 from ..errors import NotStabilizableError
 from .arrays import Floats, inner
-from .fit import cholesky_solve, conjugate_gradient_solve, fit_one
+from .fit import cholesky_solve, conjugate_gradient_solve, fit_one, gram_factor
+from .lyapunov import stationary_covariance
 from .problem import Problem
-from .riccati import regulate, stationary_covariance
+from .riccati import regulate
 
 
 class Design:
@@ -25,7 +26,8 @@ class Design:
 
     def __init__(self, problem: Problem, total: Floats) -> None:
         self.problem = problem
-        self.fit, self.factor = fit_one(problem, total)
+        self.fit = fit_one(problem, total)
+        self.factor = gram_factor(self.fit.gram)
         A, B = problem.dynamics(self.fit.theta)
         self.regulator = regulate(A, B, problem.lifted_Q, problem.R)
         self.P, self.K = self.regulator.P, self.regulator.K
@@ -37,13 +39,13 @@ class Design:
         self.closed_loop = A - B @ self.K
 
     @property
-    def taps(self) -> Floats:
-        return self.problem.taps(self.fit.theta)
+    def coefficients(self) -> Floats:
+        return self.problem.coefficients(self.fit.theta)
 
     @property
     def controller(self) -> Floats:
-        """The regulator's taps."""
-        return self.problem.lifting.as_taps(self.K)
+        """The regulator, as coefficients on [x[t], u[t], x[t-1], ...]."""
+        return self.problem.lifting.as_coefficients(self.K)
 
     @cached_property
     def radius(self) -> float:

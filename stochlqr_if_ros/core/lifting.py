@@ -1,7 +1,7 @@
-"""A model with memory as a memoryless one, on the state s = [x[t], ..., x[t-p], u[t-1], ...].
+"""An ARX model in state-space form, on the lifted state s = [x[t], ..., x[t-p], u[t-1], ...].
 
-Models and gains are kept as *taps*: rows of coefficients on z = [x[t], u[t], x[t-1], u[t-1], ...].
-A shorter history is then a prefix of a longer one, and missing taps are zero.
+Models and gains are kept as rows of coefficients on z = [x[t], u[t], x[t-1], u[t-1], ...].
+A shorter history is then a prefix of a longer one, and missing coefficients are zero.
 """
 
 import math
@@ -21,9 +21,11 @@ class Lifting:
     input_lags: int = 0
 
     @classmethod
-    def of(cls, nx: int, nu: int, *taps: Floats) -> "Lifting":
-        """The smallest that holds all of `taps`."""
-        used = np.concatenate([np.flatnonzero(t.reshape(-1, t.shape[-1]).any(0)) for t in taps])
+    def of(cls, nx: int, nu: int, *coefficients: Floats) -> "Lifting":
+        """The smallest that holds all of `coefficients`."""
+        used = np.concatenate(
+            [np.flatnonzero(t.reshape(-1, t.shape[-1]).any(0)) for t in coefficients]
+        )
         lags, is_state = used // (nx + nu), used % (nx + nu) < nx
         return cls(nx, nu, *(int(lags[side].max(initial=0)) for side in (is_state, ~is_state)))
 
@@ -32,13 +34,13 @@ class Lifting:
         return self.nx * (self.state_lags + 1) + self.nu * self.input_lags
 
     @property
-    def tap_count(self) -> int:
+    def coefficient_count(self) -> int:
         return (self.nx + self.nu) * (max(self.state_lags, self.input_lags) + 1)
 
     @cached_property
     def places(self) -> Ints:
         """Where [s; u[t]] lies in z."""
-        z, nx = np.arange(self.tap_count).reshape(-1, self.nx + self.nu), self.nx
+        z, nx = np.arange(self.coefficient_count).reshape(-1, self.nx + self.nu), self.nx
         parts = z[: self.state_lags + 1, :nx], z[1 : self.input_lags + 1, nx:], z[0, nx:]
         return np.concatenate([part.ravel() for part in parts])
 
@@ -47,21 +49,21 @@ class Lifting:
         earlier = self.places[: self.size, None] - (self.nx + self.nu)
         return np.asarray(earlier == self.places, dtype=float)
 
-    def dynamics(self, taps: Floats) -> tuple[Floats, Floats]:
+    def dynamics(self, coefficients: Floats) -> tuple[Floats, Floats]:
         """A and B, for one model or a stack. All rows but the first nx merely shift."""
-        both = np.zeros((*taps.shape[:-2], 1, 1)) + self._shift
-        both[..., : self.nx, :] = padded(taps, self.tap_count)[..., self.places]
+        both = np.zeros((*coefficients.shape[:-2], 1, 1)) + self._shift
+        both[..., : self.nx, :] = padded(coefficients, self.coefficient_count)[..., self.places]
         return both[..., : self.size], both[..., self.size :]
 
-    def on_state(self, taps: Floats) -> Floats:
-        """A gain's taps as the matrix that multiplies s."""
-        return padded(taps, self.tap_count)[..., self.places[: self.size]]
+    def on_state(self, coefficients: Floats) -> Floats:
+        """A gain's coefficients as the matrix that multiplies s."""
+        return padded(coefficients, self.coefficient_count)[..., self.places[: self.size]]
 
-    def as_taps(self, matrix: Floats) -> Floats:
-        """The taps of a matrix that multiplies s, or [s; u[t]]."""
-        taps = np.zeros((len(matrix), self.tap_count))
-        taps[:, self.places[: matrix.shape[1]]] = matrix
-        return taps
+    def as_coefficients(self, matrix: Floats) -> Floats:
+        """The coefficients of a matrix that multiplies s, or [s; u[t]]."""
+        coefficients = np.zeros((len(matrix), self.coefficient_count))
+        coefficients[:, self.places[: matrix.shape[1]]] = matrix
+        return coefficients
 
     def leading_block(self, matrix: Floats) -> Floats:
         """A matrix on x[t] as one on s."""
@@ -72,16 +74,19 @@ class Lifting:
         return whole
 
 
-def padded(taps: Floats, count: int) -> Floats:
-    """Exactly `count` taps."""
-    if taps.shape[-1] >= count:
-        return taps[..., :count]
-    return np.concatenate([taps, np.zeros((*taps.shape[:-1], count - taps.shape[-1]))], axis=-1)
+def padded(coefficients: Floats, count: int) -> Floats:
+    """Exactly `count` coefficients."""
+    if coefficients.shape[-1] >= count:
+        return coefficients[..., :count]
+    return np.concatenate(
+        [coefficients, np.zeros((*coefficients.shape[:-1], count - coefficients.shape[-1]))],
+        axis=-1,
+    )
 
 
-def by_lag(taps: Floats, nx: int, nu: int) -> tuple[Floats, Floats]:
+def by_lag(coefficients: Floats, nx: int, nu: int) -> tuple[Floats, Floats]:
     """The matrices on x[t-i] and those on u[t-i], each stacked by i."""
-    blocks = taps.reshape(len(taps), -1, nx + nu).swapaxes(0, 1)
+    blocks = coefficients.reshape(len(coefficients), -1, nx + nu).swapaxes(0, 1)
     return blocks[..., :nx], blocks[..., nx:]
 
 
@@ -94,8 +99,8 @@ def from_lags(on_states: Floats, on_inputs: Floats) -> Floats:
 
 
 def delay_map(nx: int, nu: int, history: int, delay: float) -> Floats:
-    """Takes taps on commands as they act to taps on commands as they were sent, `delay` steps
-    earlier. A command that changes within a step acts on it by shares."""
+    """Map coefficients on commands as they act to those on commands as they were sent, `delay`
+    steps earlier. A command that changes within a step acts on it by shares."""
     width, whole = nx + nu, math.floor(delay)
     count = width * (history + 1)
     shape = count, count + width * math.ceil(delay)
@@ -106,27 +111,29 @@ def delay_map(nx: int, nu: int, history: int, delay: float) -> Floats:
 
 def state_space(on_states: Floats, on_inputs: Floats) -> tuple[Floats, Floats, Floats, Floats]:
     """A, B, C and D of a model, on the lifted state."""
-    taps, (_, nx, nu) = from_lags(on_states, on_inputs), on_inputs.shape
-    A, B = Lifting.of(nx, nu, taps).dynamics(taps)
+    coefficients, (_, nx, nu) = from_lags(on_states, on_inputs), on_inputs.shape
+    A, B = Lifting.of(nx, nu, coefficients).dynamics(coefficients)
     return A, B, np.eye(nx, len(A)), np.zeros((nx, nu))
 
 
-def free_run(taps: Floats, known: Floats, inputs: Floats, constant: Floats | float = 0.0) -> Floats:
+def free_run(
+    coefficients: Floats, known: Floats, inputs: Floats, constant: Floats | float = 0.0
+) -> Floats:
     """The states that follow the `known` ones, which cover the history, under all of `inputs`."""
     nx, past = known.shape[1], len(known) - 1
     z = np.zeros((len(inputs) + 1, nx + inputs.shape[1]))
     z[: len(known), :nx], z[:-1, nx:] = known, inputs
     for t in range(past, len(inputs)):
-        z[t + 1, :nx] = taps @ z[t - past : t + 1][::-1].ravel() + constant
+        z[t + 1, :nx] = coefficients @ z[t - past : t + 1][::-1].ravel() + constant
     return z[:, :nx]
 
 
-def step_responses(taps: Floats, nu: int, steps: int) -> Floats:
+def step_responses(coefficients: Floats, nu: int, steps: int) -> Floats:
     """From rest, to a unit step of each input: by step from 0, state and input."""
-    nx = len(taps)
-    past = taps.shape[1] // (nx + nu) - 1
+    nx = len(coefficients)
+    past = coefficients.shape[1] // (nx + nu) - 1
     z = np.zeros((steps + 1 + past, nx + nu, nu))  # The newest first.
     z[: steps + 1, nx:] = np.eye(nu)
     for row in range(steps, 0, -1):
-        z[row - 1, :nx] = taps @ z[row : row + past + 1].reshape(-1, nu)
+        z[row - 1, :nx] = coefficients @ z[row : row + past + 1].reshape(-1, nu)
     return z[steps::-1, :nx]

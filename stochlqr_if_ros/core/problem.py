@@ -60,18 +60,20 @@ class Problem:
         self.ridge, self.constant, self.solver = float(ridge), bool(constant), solver
         self.regressors = self.layout.one + self.constant
         # The constant is not penalised, so that with it the fit does not depend on the offsets.
-        self.penalty = np.diag([self.ridge] * self.layout.one + [0.0] * self.constant)
+        self.ridges = np.full(self.layout.one, self.ridge)
+        self.penalty = np.diag(padded(self.ridges, self.regressors))
         self.standstill = np.eye(self.nx, self.regressors)  # The parameters of x+ = x.
         self.lifted_Q = self.lifting.leading_block(self.Q)
         self._delay_map = delay_map(self.nx, self.nu, self.history, delay) if delay else None
 
     def but(self, **changes: Any) -> "Problem":
+        """A copy with some arguments changed."""
         names = ("nx", "nu", "ridge", "constant", "solver", "history", "delay", "discount")
         return Problem(
             q=self.Q, r=self.R, **{name: getattr(self, name) for name in names} | changes
         )
 
-    def taps(self, theta: Floats) -> Floats:
+    def coefficients(self, theta: Floats) -> Floats:
         """The model, less its constant, on commands as they are sent."""
         fitted = theta[..., : self.layout.one]
         return fitted if self._delay_map is None else fitted @ self._delay_map
@@ -80,14 +82,15 @@ class Problem:
         """The A and B that the regulator is designed for."""
         if self.lifting.size == self.nx and self.discount == 1:
             return theta[..., : self.nx], theta[..., self.nx : self.layout.one]
-        A, B = self.lifting.dynamics(self.taps(theta))
+        A, B = self.lifting.dynamics(self.coefficients(theta))
         return self.discount * A, self.discount * B
 
     def pulled_back(self, gradient: Floats) -> Floats:
         """A gradient in the first nx rows of that [A B], as one in Theta."""
-        taps = self.discount * self.lifting.as_taps(gradient)
+        coefficients = self.discount * self.lifting.as_coefficients(gradient)
         return padded(
-            taps if self._delay_map is None else taps @ self._delay_map.T, self.regressors
+            coefficients if self._delay_map is None else coefficients @ self._delay_map.T,
+            self.regressors,
         )
 
 

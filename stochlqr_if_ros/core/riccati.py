@@ -11,14 +11,13 @@ from typing import Protocol
 import numpy as np
 import scipy.linalg
 
-from .arrays import Bools, Floats, diagonal, inner, solve, symmetric, transposed
+from .arrays import Floats, diagonal, inner, solve, symmetric, transposed
+from .lyapunov import DOUBLINGS, is_stable, stationary_covariance
 
 RESIDUAL_LIMIT = 1e-7
 _RESIDUAL_GOAL = 1e-12  # A fast solution that is worse than this gets a second opinion.
 _SMALL, _LARGE_GOAL = 32, 1e-11  # States, and the goal with more than that.
-_DOUBLINGS = 36  # Reaches closed-loop poles within about 1e-9 of the unit circle.
 _SETTLED = 1e-12  # A step this small leaves an error at least five times smaller.
-SPENT = 1e-9  # The squared size of a power of a loop that adds nothing to a cost.
 _TINY = 1e-300
 
 
@@ -91,7 +90,7 @@ def _doubling(A: Floats, B: Floats, Q: Floats, R: Floats) -> Floats:
     identity = np.eye(nx)
     G = B @ solve(R, np.eye(len(R))) @ transposed(B)
     P = Q + np.zeros_like(A)
-    for _ in range(_DOUBLINGS):
+    for _ in range(DOUBLINGS):
         both = solve(identity + G @ P, np.concatenate((A, G), axis=-1))
         At = transposed(A)
         P = P + At @ P @ both[..., :nx]
@@ -141,51 +140,3 @@ def _checked(A: Floats, B: Floats, Q: Floats, R: Floats, P: Floats) -> Regulator
     good = (residual <= RESIDUAL_LIMIT) & is_stable(closed)
     keep = np.where(good, 1.0, np.nan)[..., None, None]
     return Regulator(P * keep, K * keep, np.where(good, residual, np.inf))
-
-
-def is_stable(closed: Floats) -> Bools:
-    """Whether the spectral radius is below 1, as proved by a power of the matrix being small."""
-    for _ in range(_DOUBLINGS // 3):
-        for _ in range(3):
-            closed = closed @ closed
-        size = inner(closed, closed)
-        if not (size >= 0.25).any():
-            break
-    return size < 0.25
-
-
-def stationary_covariance(closed: Floats, noise: Floats) -> Floats:
-    """The solution of X - closed X closed' = noise for stable loops, by Smith's doubling."""
-    total = noise
-    for _ in range(_DOUBLINGS + 4):
-        total = total + closed @ total @ transposed(closed)
-        closed = closed @ closed
-        if not (np.abs(closed) > 1e-9).any():
-            break
-    return total
-
-
-def root_of(matrix: Floats) -> Floats:
-    """F with F F' = matrix, which may be singular."""
-    sizes, directions = np.linalg.eigh(np.nan_to_num(matrix))
-    return np.asarray(directions * np.sqrt(np.maximum(sizes, 0)))
-
-
-def response_energy(power: Floats, left: Floats, right: Floats) -> float:
-    """The sum over k of |left power^k right|^2. Each squaring doubles the terms that are covered,
-    at first by growing the two thin factors, which is far cheaper than Smith's products."""
-    spread = None
-    for _ in range(_DOUBLINGS):
-        if 2 * len(left) <= len(power):
-            left = np.vstack([left, left @ power])
-        elif 2 * right.shape[1] <= len(power):
-            right = np.hstack([right, power @ right])
-        else:
-            spread = right @ right.T if spread is None else spread
-            spread = spread + power @ spread @ power.T
-        power = power @ power
-        if not SPENT < (size := np.vdot(power, power)) < 1e60:
-            break
-    if not size <= SPENT:
-        return np.inf
-    return float(inner(left @ (right @ right.T if spread is None else spread), left))

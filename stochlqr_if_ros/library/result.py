@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 
 from .. import findings
 from ..control.controller import Controller
-from ..control.loop import model_of
 from ..control.static import best_static_gain
 from ..core.arrays import Floats, Ints
 from ..core.decomposition import Decomposition, decompose
@@ -19,7 +18,8 @@ from ..core.lifting import by_lag
 from ..core.problem import weight_matrix
 from ..core.scores import Scores
 from ..errors import DataError, NotStabilizableError
-from .samples import checked_samples
+from ..identification.arx import ArxModel
+from .arguments import checked_samples
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,24 +51,6 @@ class Result:
     _design: Design = field(repr=False)
     _moments: Floats = field(repr=False)
 
-    @classmethod
-    def _of(cls, scores: Scores, memoryless: Fit) -> "Result":
-        design = scores.design
-        names = ("ids", "if_stoch", "if_fixed", "if_residual", "if_direct", "exact", "regret")
-        return cls(
-            A=memoryless.A,
-            B=memoryless.B,
-            constant=memoryless.constant,
-            W=memoryless.W,
-            P=design.P,
-            cost=design.cost,
-            history=design.problem.history,
-            warnings=tuple(finding.text for finding in scores.undefined),
-            _design=design,
-            _moments=scores.moments,
-            **{name: getattr(scores, name) for name in names},
-        )
-
     def __post_init__(self) -> None:
         for value in vars(self).values():
             if isinstance(value, np.ndarray):
@@ -81,7 +63,7 @@ class Result:
         if not self.history:
             return _read_only(design.K)
         with np.errstate(all="ignore"):
-            K, holds = best_static_gain(model_of(design.problem, design.fit), design.controller)
+            K, holds = best_static_gain(ArxModel.of(design.problem, design.fit), design.controller)
         if not holds:
             raise NotStabilizableError(findings.NO_STATIC_GAIN())
         return _read_only(K)
@@ -90,7 +72,7 @@ class Result:
     def model(self) -> dict[str, Floats]:
         """x[t+1] = sum of (A[i] x[t-i] + B[i] u[t-i]) + constant + w, and W, by those names."""
         fit = self._design.fit
-        parts = *by_lag(self._design.taps, *self.B.shape), fit.constant, fit.W
+        parts = *by_lag(self._design.coefficients, *self.B.shape), fit.constant, fit.W
         return dict(zip(("A", "B", "constant", "W"), map(_read_only, parts), strict=True))
 
     def controller(self) -> Controller:
@@ -147,6 +129,24 @@ class Result:
 
     def _defined(self, scores: Floats) -> Floats:
         return scores if len(self.ids) > 1 else np.full_like(scores, np.nan)
+
+
+def result_of(scores: Scores, memoryless: Fit) -> Result:
+    design = scores.design
+    names = ("ids", "if_stoch", "if_fixed", "if_residual", "if_direct", "exact", "regret")
+    return Result(
+        A=memoryless.A,
+        B=memoryless.B,
+        constant=memoryless.constant,
+        W=memoryless.W,
+        P=design.P,
+        cost=design.cost,
+        history=design.problem.history,
+        warnings=tuple(finding.text for finding in scores.undefined),
+        _design=design,
+        _moments=scores.moments,
+        **{name: getattr(scores, name) for name in names},
+    )
 
 
 def _read_only(values: Floats) -> Floats:

@@ -3,16 +3,16 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..control.evidence import tape_moments
-from ..control.history import measured_history
 from ..core.fit import fit_one
 from ..core.problem import Problem
 from ..core.scores import evaluate
 from ..errors import DataError
-from ..timeline.tape import Tape, tape_of
-from .result import Result
+from ..identification.grouping import lagged_moments
+from ..identification.order import measured_history
+from ..timeline.samples import Samples, samples_of_run
+from .arguments import checked_samples
+from .result import Result, result_of
 from .rows import Rows
-from .samples import checked_samples
 
 
 class Valuator:
@@ -37,7 +37,7 @@ class Valuator:
         history: int | str = 0,
     ) -> None:
         self._plain = Problem(nx, nu, q, r, ridge, constant, solver)
-        self._tapes: dict[int, Tape] | None = {} if history == "auto" else None
+        self._samples: dict[int, Samples] | None = {} if history == "auto" else None
         self._plain_rows = Rows(self._plain.layout.size)
         self._use(0 if history == "auto" else history)
         self._next_id = 0
@@ -46,9 +46,9 @@ class Valuator:
         self._problem = self._plain.but(history=history)
         layout = self._problem.layout
         self._rows = Rows(layout.size) if history else self._plain_rows
-        for key, tape in (self._tapes or {}).items():
-            if history and tape.modelled_steps(layout.history):
-                self._rows.add(key, tape_moments(layout, tape))
+        for key, samples in (self._samples or {}).items():
+            if history and samples.modelled_steps(layout.history):
+                self._rows.add(key, lagged_moments(layout, samples))
 
     def __len__(self) -> int:
         return len(self._plain_rows)
@@ -63,8 +63,8 @@ class Valuator:
                 "needs T + 1 states and T inputs"
             )
         key, history = self._next_id, self._problem.history
-        if self._tapes is not None:
-            self._tapes[key] = tape_of(x, u)
+        if self._samples is not None:
+            self._samples[key] = samples_of_run(x, u)
         elif len(u) <= history:
             raise DataError(
                 f"the trajectory has {len(u)} steps, all of which a history of {history} needs as "
@@ -82,18 +82,18 @@ class Valuator:
             raise DataError(f"there is no trajectory {key!r}; use an id that add returned, once")
         for rows in (self._plain_rows, self._rows):
             rows.remove(int(key))
-        if self._tapes:
-            del self._tapes[int(key)]
+        if self._samples:
+            del self._samples[int(key)]
 
     def evaluate(self, exact: bool = False, *, regret: bool = False) -> Result:
         """Fit and score. `exact` also refits without each trajectory; `regret` implies it."""
         if not len(self):
             raise DataError("there are no trajectories to evaluate; add some first")
-        if self._tapes:
+        if self._samples:
             in_use = self._problem.history
-            if (history := measured_history(self._tapes, self._plain, in_use or None)) != in_use:
+            if (history := measured_history(self._samples, self._plain, in_use or None)) != in_use:
                 self._use(history)
         scores = evaluate(self._problem, *self._rows.held(), exact, regret)
         if not self._problem.history:
-            return Result._of(scores, scores.design.fit)
-        return Result._of(scores, fit_one(self._plain, self._plain_rows.held()[2])[0])
+            return result_of(scores, scores.design.fit)
+        return result_of(scores, fit_one(self._plain, self._plain_rows.held()[2]))

@@ -1,1 +1,1 @@
-"""What a long-running scorer needs, apart from ROS: a ledger, a solver and health reports."""
+"""What a long-running scorer needs, apart from ROS: its trajectories, threads and health."""

@@ -7,11 +7,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 
-from ..control.check import Verdict
 from ..errors import listed
 from ..findings import Finding
 from ..timeline.tally import DROPS
-from .ledger import Ledger
+from ..validation.decide import Verdict
+from .held import HeldTrajectories
 from .solver import Solver
 
 _REPEAT_AFTER = 300.0
@@ -85,30 +85,32 @@ class DropWatch:
         return Status("drops", level, message or "nothing dropped lately", dropped)
 
 
-def scoring_statuses(solver: Solver, ledger: Ledger) -> Iterator[Status]:
+def scoring_statuses(solver: Solver, held: HeldTrajectories) -> Iterator[Status]:
     update = solver.latest
-    assessment, gain = update.assessment, update.gain
+    analysis, gain = update.analysis, update.gain
     values = {"update": update.number, "gain update": gain.update, "stale": bool(gain.reason)}
-    if advice := update.advice:
-        for name, law in (("check", advice.static), ("controller check", advice.controller)):
+    if analysis and analysis.static and analysis.controller:
+        for name, law in (("check", analysis.static), ("controller check", analysis.controller)):
             check = law.check
             message = f"{check.verdict.value}: {check.reason}"
             yield Status(name, _LEVELS.get(check.verdict, Level.WARN), message, check.as_data())
     if solver.failure:
         yield Status.of("gain", [solver.failure], "", values, Level.ERROR)
     elif gain.reason:
-        state = "stale" if gain.K else "none yet"
-        level = Level.WARN if gain.K or assessment else Level.OK
+        state = "stale" if gain.law else "none yet"
+        level = Level.WARN if gain.law or analysis else Level.OK
         yield Status("gain", level, f"{state}: {gain.reason}", values)
     else:
         yield Status("gain", Level.OK, "current", values)
-    if assessment:
+    if analysis:
         texts = {f"warning {k}": found.text for k, found in enumerate(update.warnings, 1)}
         yield Status.of("model", update.warnings, "no warnings", texts)
-        reasons = assessment.screening.flags.reasons
-        flagged = {str(assessment.ids[row]): reasons[row] for row in sorted(reasons)[::-1][:20]}
-        message = f"flagged: {listed(assessment.ids[assessment.flagged][::-1])}"
+        reasons = analysis.valuation.screening.flags.reasons
+        flagged = {
+            str(analysis.dataset.ids[row]): reasons[row] for row in sorted(reasons)[::-1][:20]
+        }
+        message = f"flagged: {listed(analysis.dataset.ids[analysis.valuation.flagged][::-1])}"
         yield Status("flags", Level(bool(flagged)), message if flagged else "none", flagged)
-    if ledger.store:
-        waiting = {"waiting to be saved": ledger.pending}
-        yield Status.of("store", ledger.faults, str(ledger.store.path), waiting, Level.ERROR)
+    if held.store:
+        waiting = {"waiting to be saved": held.pending}
+        yield Status.of("store", held.faults, str(held.store.path), waiting, Level.ERROR)

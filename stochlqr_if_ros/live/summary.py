@@ -5,35 +5,35 @@ from collections.abc import Sequence
 import numpy as np
 
 from .. import findings
-from ..analysis.assessment import Assessment
 from ..core.arrays import Floats
 from ..findings import Finding
 from ..report.document import FORMAT, Document, model_part, signals_part, trajectory_entry
+from ..results import Analysis
 from ..settings import Settings
-from .checker import KeptController, Update
+from .checker import LastGood, Update
 
 COLUMNS = ("id", "steps", "if_stoch", "if_fixed", "exact", "flagged", "regret", "quarantined")
 
 
-def score_rows(assessment: Assessment | None) -> Floats:
-    if assessment is None:
+def score_rows(analysis: Analysis | None) -> Floats:
+    if analysis is None:
         return np.empty((0, len(COLUMNS)))
     known = {
-        "id": assessment.ids,
-        "steps": assessment.settings.problem.layout.steps(assessment.moments),
-        "flagged": assessment.flagged,
-        "quarantined": assessment.quarantined,
-        **assessment.scores,
+        "id": analysis.dataset.ids,
+        "steps": analysis.dataset.steps,
+        "flagged": analysis.valuation.flagged,
+        "quarantined": analysis.valuation.quarantined,
+        **analysis.valuation.scores,
     }
     return np.array([known[name] for name in COLUMNS], dtype=float).T
 
 
-def _kept_controller(kept: KeptController) -> Document | None:
+def _kept_controller(kept: LastGood) -> Document | None:
     state = {"update": kept.update, "stale": bool(kept.reason), "reason": kept.reason or None}
-    return kept.law and kept.law | state
+    return {**kept.law, **state} if kept.law else None
 
 
-def controller_message(settings: Settings, kept: KeptController) -> Document:
+def controller_message(settings: Settings, kept: LastGood) -> Document:
     """All that `Controller.from_dict` needs."""
     return {
         "format": FORMAT,
@@ -50,24 +50,24 @@ def summary(
 
     `faults` are those of the topics, the clocks and the store.
     """
-    assessment, gain = update.assessment, update.gain
-    model = model_part(update.advice)
+    analysis, gain = update.analysis, update.gain
+    model = model_part(analysis)
     # What a person looks for comes first, since `ros2 topic echo` cuts a long string short.
     return {
         "format": FORMAT,
         "update": update.number,
         "verdict": model["check"] and model["check"]["verdict"],
-        "trajectories": len(assessment.ids) if assessment else 0,
-        "flagged": assessment.ids[assessment.flagged].tolist() if assessment else [],
+        "trajectories": len(analysis.dataset.ids) if analysis else 0,
+        "flagged": analysis.dataset.ids[analysis.valuation.flagged].tolist() if analysis else [],
         "gain": {"update": gain.update, "stale": bool(gain.reason), "reason": gain.reason or None},
         "gain_problem": gain.reason or None,
         "stamp": stamp,
         **signals_part(update.settings),
         **model,
         "period": model["period"] or update.controller.period,
-        "K": gain.K,
+        "K": gain.law,
         "controller": _kept_controller(update.controller),
-        "newest": trajectory_entry(assessment, len(assessment.ids) - 1) if assessment else None,
+        "newest": trajectory_entry(analysis, len(analysis.dataset.ids) - 1) if analysis else None,
         "dropped": dropped,
         **findings.as_data([*update.warnings, *faults]),
     }

@@ -30,10 +30,10 @@ class _Search:
             elif not (path.is_file() and is_own_output(head_of(path))):
                 yield Log(str(path), format_of(path), (path.resolve(),))
         except (OSError, LogError, ValueError) as error:
-            problem = (
+            refusal = (
                 f"{error.strerror}; check the path" if isinstance(error, OSError) else str(error)
             )
-            yield Log(str(path), None, problem=problem)
+            yield Log(str(path), None, refusal=refusal)
 
     def _logs_in(self, folder: Path, visited: frozenset[Path]) -> Iterator[Log]:
         if folder.resolve() in visited:  # A link back up the tree.
@@ -71,10 +71,10 @@ def find_logs(paths: Iterable[str]) -> list[Log]:
         if found:
             logs += [replace(found[0], notes=found[0].notes + notes), *found[1:]]
         elif path.is_file():  # As a shell's wildcard picks up.
-            outputs.append(Log(str(path), None, problem="it is one of our own results; give a log"))
+            outputs.append(Log(str(path), None, refusal="it is one of our own results; give a log"))
         else:
             why = "; ".join(note.text for note in notes) or "give a log or a folder of them"
-            logs.append(Log(str(path), None, problem=f"it holds no log or store; {why}"))
+            logs.append(Log(str(path), None, refusal=f"it holds no log or store; {why}"))
     return joined_by_time(logs) or outputs
 
 

@@ -77,7 +77,7 @@ def unread_because(path: Path) -> str:
     if path.suffix.lower() not in _NEVER_TABLES and head.count(b"\n") != 1 and _is_long_table(path):
         return "it looks like a table; name it on the command line, or call it .csv"
     is_opaque = path.suffix.lower() in _OPAQUE and b"\0" in head
-    return "it is in no format that is known; convert it to CSV" * is_opaque
+    return "it is in no format that is known; convert it to CSV" if is_opaque else ""
 
 
 def _is_long_table(path: Path) -> bool:

@@ -15,7 +15,7 @@ class Log:
     name: str  # The path as the user would write it.
     format: Format | None  # None if it is unusable.
     files: tuple[Path, ...] = ()
-    problem: str = ""
+    refusal: str = ""
     is_whole_folder: bool = False
 
     topics: tuple[str, ...] = ()  # Of each file, where a log is a table per topic.

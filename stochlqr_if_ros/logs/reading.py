@@ -10,7 +10,7 @@ from .survey import Survey
 
 def _reader(log: Log) -> Reader:
     if log.format is None:
-        raise LogError(log.problem)
+        raise LogError(log.refusal)
     if log.kind is Kind.BAG:
         from .bags.reader import BagReader
 

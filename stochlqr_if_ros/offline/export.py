@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from ..control.check import Verdict
 from ..control.controller import Controller
 from ..control.header import c_header
 from ..core.lifting import state_space
 from ..errors import DataError
 from ..logs.identify import EXPORT_MARK
+from ..validation.decide import Verdict
 
 _MAT_TEXT = 116  # Bytes of a .mat file's header that describe it.
 

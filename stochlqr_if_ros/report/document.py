@@ -8,31 +8,15 @@ from typing import Any
 import numpy as np
 
 from .. import findings
-from ..analysis.advice import Advice, CheckedGain
-from ..analysis.assessment import SCORES, Assessment
-from ..control.check import Check
-from ..core.arrays import Floats
-from ..core.lifting import Lifting, by_lag
+from ..control.synthesis import in_robot_units, robot_gain
 from ..findings import Finding
+from ..results import Analysis
 from ..settings import Settings
+from ..validation.stage import Check, Validation
+from ..valuation.stage import SCORES
 
 FORMAT = 1
 Document = dict[str, Any]
-
-
-def robot_taps(settings: Settings, taps: Floats, rows: slice) -> tuple[Floats, Floats]:
-    """The matrices on past states and on past inputs, which give the signals in `rows`."""
-    nx, scale = len(settings.states), settings.scale
-    on_states, on_inputs = by_lag(scale[rows, None] * taps, nx, len(settings.inputs))
-    return on_states / scale[:nx], on_inputs / scale[nx:]
-
-
-def robot_law(settings: Settings, taps: Floats) -> tuple[Floats, Floats]:
-    """Kx and Ku, with no trailing zeros."""
-    nx = len(settings.states)
-    Kx, Ku = robot_taps(settings, taps, slice(nx, None))
-    lifting = Lifting.of(nx, len(settings.inputs), taps)
-    return Kx[: lifting.state_lags + 1], Ku[1 : lifting.input_lags + 1]
 
 
 def signals_part(settings: Settings) -> Document:
@@ -51,29 +35,30 @@ _MODEL_KEYS = ("period", "A", "B", "constant", "K", "W", "cost", "spectral_radiu
 _MEMORY_KEYS = ("history", "model", "controller", "check")
 
 
-def controller_part(settings: Settings, controller: CheckedGain) -> Document:
-    Kx, Ku = robot_law(settings, controller.taps)
+def controller_part(settings: Settings, controller: Validation) -> Document:
+    Kx, Ku = robot_gain(settings, controller.synthesis.gain)
     return {"Kx": Kx.tolist(), "Ku": Ku.tolist(), "check": controller.check.as_data()}
 
 
-def model_part(advice: Advice | None) -> Document:
+def model_part(analysis: Analysis | None) -> Document:
     """Nulls where there is no model."""
-    if advice is None or advice.assessment.result is None:
+    design = analysis.valuation.design if analysis else None
+    if not (analysis and design and analysis.controller and analysis.static):
         return dict.fromkeys(_MODEL_KEYS + _MEMORY_KEYS)
-    assessment, design = advice.assessment, advice.assessment.result.design
-    settings, plain = assessment.settings, assessment.memoryless
+    settings, plain = analysis.settings, analysis.valuation.memoryless
     states, inputs = np.split(settings.scale, [len(settings.states)])
-    A, B = robot_taps(settings, advice.model.taps, slice(len(states)))
+    model = analysis.controller.synthesis.model
+    A, B = in_robot_units(settings, model.coefficients, slice(len(states)))
     return {
-        "period": assessment.period,
+        "period": analysis.dataset.period,
         "A": (states[:, None] * plain.A / states).tolist(),
         "B": (states[:, None] * plain.B / inputs).tolist(),
         "constant": (states * plain.constant).tolist(),
-        "K": robot_law(settings, advice.static.taps)[0][0].tolist(),
+        "K": robot_gain(settings, analysis.static.synthesis.gain)[0][0].tolist(),
         "W": (np.outer(states, states) * plain.W).tolist(),
         "cost": design.cost,
-        "spectral_radius": advice.spectral_radius,
-        "agreement": assessment.agreement,
+        "spectral_radius": analysis.spectral_radius,
+        "agreement": analysis.valuation.agreement,
         "history": design.problem.history,
         "model": {
             "A": A.tolist(),
@@ -81,14 +66,14 @@ def model_part(advice: Advice | None) -> Document:
             "constant": (states * design.fit.constant).tolist(),
             "W": (np.outer(states, states) * design.fit.W).tolist(),
         },
-        "controller": controller_part(settings, advice.controller),
-        "check": advice.static.check.as_data(),
+        "controller": controller_part(settings, analysis.controller),
+        "check": analysis.static.check.as_data(),
     }
 
 
-def trajectory_entries(assessment: Assessment, rows: slice = slice(None)) -> list[Document]:
-    own, flags = assessment.trajectories[rows], assessment.screening.flags
-    numbers, rare = range(len(assessment.ids))[rows], set(flags.rare)
+def trajectory_entries(analysis: Analysis, rows: slice = slice(None)) -> list[Document]:
+    own, flags = analysis.dataset.trajectories[rows], analysis.valuation.screening.flags
+    numbers, rare = range(len(analysis.dataset.ids))[rows], set(flags.rare)
     table = {
         "id": [t.id for t in own],
         "source": [t.source for t in own],
@@ -96,43 +81,42 @@ def trajectory_entries(assessment: Assessment, rows: slice = slice(None)) -> lis
         "start": [t.start / 1e9 for t in own],
         "end": [t.end / 1e9 for t in own],
         "steps": [t.steps for t in own],
-        **{name: assessment.scores[name][rows].tolist() for name in SCORES},
-        "destabilizes": np.isinf(assessment.scores["regret"][rows]).tolist(),
+        **{name: analysis.valuation.scores[name][rows].tolist() for name in SCORES},
+        "destabilizes": np.isinf(analysis.valuation.scores["regret"][rows]).tolist(),
         "deviation": flags.deviation[rows].tolist(),
         "flagged": flags.flagged[rows].tolist(),
-        "quarantined": assessment.quarantined[rows].tolist(),
+        "quarantined": analysis.valuation.quarantined[rows].tolist(),
         "reason": map(flags.reasons.get, numbers),
-        "fault_time": map(flags.moments.get, numbers),
+        "fault_time": map(flags.fault_times.get, numbers),
         "rare": map(rare.__contains__, numbers),
     }
     return [dict(zip(table, values, strict=True)) for values in zip(*table.values(), strict=True)]
 
 
-def trajectory_entry(assessment: Assessment, row: int) -> Document:
-    return trajectory_entries(assessment, slice(row, row + 1))[0]
+def trajectory_entry(analysis: Analysis, row: int) -> Document:
+    return trajectory_entries(analysis, slice(row, row + 1))[0]
 
 
 def replay_document(
-    advice: Advice,
+    analysis: Analysis,
     dropped: Mapping[str, int],
     warnings: list[Finding],
     failures: Mapping[str, str],
     tried: Check | None = None,
 ) -> Document:
-    assessment = advice.assessment
     unread = [findings.UNREAD_LOG(log=name, cause=why) for name, why in failures.items()]
     return {
         "format": FORMAT,
-        **signals_part(assessment.settings),
-        **model_part(advice),
-        "gain_problem": advice.gain_problem or None,
+        **signals_part(analysis.settings),
+        **model_part(analysis),
+        "gain_problem": analysis.objection or None,
         "tried": tried and tried.as_data(),
-        "plant_changes": assessment.ids[assessment.screening.changes].tolist(),
-        "trajectories": trajectory_entries(assessment),
+        "plant_changes": analysis.dataset.ids[analysis.valuation.screening.changes].tolist(),
+        "trajectories": trajectory_entries(analysis),
         "groups": {},
         "dropped": dict(sorted(dropped.items())),
         "failed": dict(failures),
-        **findings.as_data([*unread, *advice.warnings, *warnings]),
+        **findings.as_data([*unread, *analysis.warnings, *warnings]),
     }
 
 

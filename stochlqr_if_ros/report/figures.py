@@ -1,6 +1,6 @@
 """The report's figures of the scores and the trajectories."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -8,14 +8,14 @@ from matplotlib.collections import PolyCollection
 from matplotlib.colors import SymLogNorm
 from matplotlib.ticker import SymmetricalLogLocator
 
-from ..analysis.assessment import Assessment
+from ..control.removal import OneStepPrediction, Redesign
 from ..core.arrays import Floats
-from ..core.influence import Design
+from ..settings import Settings
+from ..valuation.stage import Valuation
 from .canvas import FLAGGED, MODEL, PLAIN, WIDTH, data_url, label_of, new_figure, unit_circle
 from .text import short_names
 
 _MOST_PANELS, _MOST_LABELS, _MOST_SIGNALS, _MOST_POINTS = 5, 60, 6, 2000
-_MOST_STEPS, _AROUND = 100_000, 40
 _RASTER_ABOVE = 500  # Marks; beyond this, a picture is smaller than their outlines.
 
 
@@ -39,16 +39,17 @@ def _boxes(left: Floats, right: Floats, low: Floats, high: Floats, **style: Any)
     return PolyCollection(list(corners), rasterized=len(left) > _RASTER_ABOVE, **style)
 
 
-def timeline(assessment: Assessment) -> str:
+def timeline(valuation: Valuation) -> str:
     """A panel per log; with many logs, a coloured lane for each."""
-    names = short_names(t.source for t in assessment.trajectories)
+    trajectories = valuation.identification.dataset.trajectories
+    names = short_names(t.source for t in trajectories)
     places = {source: k for k, source in enumerate(names)}
-    lane = np.array([places[t.source] for t in assessment.trajectories])
-    times = np.array([(t.start, t.end) for t in assessment.trajectories]) / 1e9
+    lane = np.array([places[t.source] for t in trajectories])
+    times = np.array([(t.start, t.end) for t in trajectories]) / 1e9
     origins = np.full(len(names), np.inf)
     np.minimum.at(origins, lane, times[:, 0])
     left, right = (times - origins[lane, None]).T
-    score, flagged = np.nan_to_num(assessment.score), assessment.flagged
+    score, flagged = np.nan_to_num(valuation.best_score), valuation.flagged
     labels, middle = [label_of(name) for name in names.values()], (left + right) / 2
     if len(names) <= _MOST_PANELS:
         figure = new_figure(1.0 + 1.6 * len(names))
@@ -81,20 +82,20 @@ def timeline(assessment: Assessment) -> str:
     return data_url(figure)
 
 
-def agreement(assessment: Assessment) -> str:
+def agreement(valuation: Valuation) -> str:
     figure = new_figure(4.4, WIDTH / 2)
     axes, exact, estimate = (
         figure.subplots(),
-        assessment.scores["exact"],
-        assessment.scores["if_stoch"],
+        valuation.scores["exact"],
+        valuation.scores["if_stoch"],
     )
     both = np.concatenate([exact, estimate])
     ends = [np.nanmin(both), np.nanmax(both)]
     axes.plot(ends, ends, color=MODEL, linewidth=0.7, label="equal")
     many = len(exact) > _RASTER_ABOVE
     for rows, mark, colour, name in (
-        (~assessment.flagged, "." if many else "o", PLAIN, "not flagged"),
-        (assessment.flagged, "x", FLAGGED, "flagged"),
+        (~valuation.flagged, "." if many else "o", PLAIN, "not flagged"),
+        (valuation.flagged, "x", FLAGGED, "flagged"),
     ):
         style: Any = {"color": colour, "label": name, "markersize": 5, "rasterized": many}
         axes.plot(exact[rows], estimate[rows], mark, alpha=0.8, **style)
@@ -105,35 +106,22 @@ def agreement(assessment: Assessment) -> str:
     return data_url(figure)
 
 
-def poles(results: Sequence[tuple[str, Design]]) -> str:
+def poles(designs: Mapping[str, Redesign]) -> str:
     figure = new_figure(4.4, WIDTH / 2)
-    axes, found = figure.subplots(), []
-    for (name, result), mark, colour in zip(results, "xo", (FLAGGED, PLAIN), strict=False):
-        found.append(np.linalg.eigvals(result.closed_loop))
-        axes.plot(found[-1].real, found[-1].imag, mark, color=colour, fillstyle="none", label=name)
-    unit_circle(axes, np.concatenate(found))
+    axes = figure.subplots()
+    for (name, design), mark, colour in zip(designs.items(), "xo", (FLAGGED, PLAIN), strict=False):
+        style: Any = {"color": colour, "fillstyle": "none", "label": name}
+        axes.plot(design.poles.real, design.poles.imag, mark, **style)
+    unit_circle(axes, np.concatenate([design.poles for design in designs.values()]))
     return data_url(figure)
 
 
-def signals(assessment: Assessment, row: int, design: Design) -> str | None:
-    """The worst-predicted states beside the one-step prediction, then the inputs."""
-    settings, fit, nx = assessment.settings, design.fit, design.problem.nx
-    tape, past = assessment.trajectories[row].tape, design.problem.history
-    if tape is None:
-        return None
-    steps, moment = tape.read(0, _MOST_STEPS, past), assessment.screening.flags.moments.get(row)
-    if moment is not None:  # A brief fault is shown close up.
-        at = int(steps.stamps.searchsorted(tape.start + moment * 1e9))
-        steps = steps.between(max(at - _AROUND - past, 0), min(at + _AROUND, len(steps.inputs)))
-    errors = design.problem.layout.vectors(steps.states, steps.inputs) @ fit.residual_map.T
-    steps = steps.between(past, len(steps.inputs))
-    predicted = steps.states[1:] - errors
-    surprise = (errors**2).mean(axis=0) / (fit.W.diagonal() + 1e-300)
+def signals(prediction: OneStepPrediction, settings: Settings) -> str:
+    """Draw the worst-predicted states beside the one-step prediction, then the inputs."""
+    seconds, logged, predicted = prediction.seconds, prediction.logged, prediction.predicted
+    surprise, nx = prediction.surprise, len(settings.states)
     inputs = list(range(nx, len(settings.names)))[:2]
     chosen = np.argsort(-surprise)[: _MOST_SIGNALS - len(inputs)].tolist() + inputs
-    logged = np.hstack([steps.states[1:], steps.inputs]) * settings.scale + settings.offset
-    predicted = predicted * settings.scale[:nx] + settings.offset[:nx]
-    seconds = (steps.stamps - tape.start) / 1e9
     rows = -(-len(chosen) // 3)
     figure = new_figure(0.3 + 1.6 * rows)
     for place, k in enumerate(chosen, 1):
@@ -144,8 +132,8 @@ def signals(assessment: Assessment, row: int, design: Design) -> str | None:
             axes.plot(seconds[1:], predicted[:, k], "--", **style)
         else:
             axes.step(seconds[:-1], logged[:, k], where="post", color=MODEL, rasterized=long)
-        if moment is not None:
-            axes.axvline(moment, color=MODEL, linewidth=0.7, linestyle=":")
+        if prediction.fault_time is not None:
+            axes.axvline(prediction.fault_time, color=MODEL, linewidth=0.7, linestyle=":")
         size = f"error {surprise[k] ** 0.5:.3g} x usual" if k < nx else "input"
         axes.set_title(f"{label_of(settings.names[k], 30)} ({size})", loc="left", fontsize=8)
         if place > len(chosen) - 3:

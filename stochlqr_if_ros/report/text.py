@@ -7,10 +7,10 @@ from collections.abc import Iterable, Iterator
 from itertools import takewhile
 from typing import Any
 
-from ..analysis.assessment import TRUSTED_AGREEMENT, Assessment
-from ..analysis.flags import MIN_TRAJECTORIES
 from ..errors import printable
 from ..timeline.tally import DROPS
+from ..valuation.flags import MIN_TRAJECTORIES
+from ..valuation.stage import TRUSTED_AGREEMENT, Valuation
 from .columns import columns, figure
 from .document import Document
 from .verdicts import check_rows, checks_in, comparison, headlines
@@ -19,15 +19,15 @@ _WIDEST_GAIN = 12
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
-def flags_sentence(assessment: Assessment) -> str:
-    count, flagged = len(assessment.ids), int(assessment.flagged.sum())
+def flags_sentence(valuation: Valuation) -> str:
+    count, flagged = len(valuation.flagged), int(valuation.flagged.sum())
     if count < MIN_TRAJECTORIES:
         return f"Flags need at least {MIN_TRAJECTORIES} trajectories, and there are {count}."
     if not flagged:
         return f"None of {count} trajectories is out of line."
     start = f"{flagged} of {count} trajectories {'is' if flagged == 1 else 'are'} flagged"
-    if assessment.settings.quarantine:
-        return f"{start}; the gain leaves out {assessment.quarantined.sum()}."
+    if valuation.identification.dataset.settings.quarantine:
+        return f"{start}; the gain leaves out {valuation.quarantined.sum()}."
     return f"{start}, and still in the gain; quarantine: true leaves them out."
 
 
@@ -39,13 +39,13 @@ def model_sentence(document: Document) -> str:
     )
 
 
-def agreement_sentence(assessment: Assessment) -> str:
-    if not assessment.has_exact:
+def agreement_sentence(valuation: Valuation) -> str:
+    if not valuation.has_exact:
         return "Ranked by IF^stoch, a first-order estimate."
-    if math.isnan(agreement := assessment.agreement):
+    if math.isnan(agreement := valuation.agreement):
         return "Ranked by the exact score."
-    advice = "can be trusted" if agreement >= TRUSTED_AGREEMENT else "is a poor guide"
-    return f"Ranked by the exact score. IF^stoch {advice} here (Spearman {agreement:.3f})."
+    standing = "can be trusted" if agreement >= TRUSTED_AGREEMENT else "is a poor guide"
+    return f"Ranked by the exact score. IF^stoch {standing} here (Spearman {agreement:.3f})."
 
 
 def short_names(sources: Iterable[str]) -> dict[str, str]:
@@ -61,30 +61,28 @@ def log_origins(entries: Iterable[Document]) -> dict[str, float]:
     return {e["source"]: e["start"] for e in sorted(entries, key=lambda e: -e["start"])}
 
 
-def ranked_table(assessment: Assessment, document: Document, top: int, group_by: str | None) -> str:
-    return "\n\n".join(_sections(assessment, document, top, group_by)) + "\n"
+def ranked_table(valuation: Valuation, document: Document, top: int, group_by: str | None) -> str:
+    return "\n\n".join(_sections(valuation, document, top, group_by)) + "\n"
 
 
 def _sections(
-    assessment: Assessment, document: Document, top: int, group_by: str | None
+    valuation: Valuation, document: Document, top: int, group_by: str | None
 ) -> Iterator[str]:
     entries = document["trajectories"]
     names = short_names(entry["source"] for entry in entries)
     yield _verdicts(document)
     yield (
-        f"{flags_sentence(assessment)}\n{model_sentence(document)}\n"
-        f"{agreement_sentence(assessment)}\n"
+        f"{flags_sentence(valuation)}\n{model_sentence(document)}\n"
+        f"{agreement_sentence(valuation)}\n"
         "A score is the cost without the trajectory less the cost with it: negative raises it."
     )
-    ranked = [entries[row] for row in assessment.ranking.tolist()]
+    ranked = [entries[row] for row in valuation.ranking.tolist()]
     shown = [e for rank, e in enumerate(ranked) if rank < top or not top or e["flagged"]]
     origins = log_origins(entries)
     scores = ("exact", "if_stoch", "if_fixed", "regret")
     rows: list[list[object]] = [["id", "source", "at (s)", "steps", *scores, ""]]
     for e in shown:
-        mark = (
-            "quarantined" if e["quarantined"] else "flagged" if e["flagged"] else "rare" * e["rare"]
-        )
+        mark = next((word for word in ("quarantined", "flagged", "rare") if e[word]), "")
         place = [
             e["id"],
             names[e["source"]],
@@ -92,8 +90,10 @@ def _sections(
             e["steps"],
         ]
         rows.append([*place, *(figure(e[name]) for name in scores), mark])
-    hidden = len(ranked) - len(shown)
-    yield columns(rows, (1, 8)) + f"\n... and {hidden} more (--top 0 shows all)" * bool(hidden)
+    table = columns(rows, (1, 8))
+    if hidden := len(ranked) - len(shown):
+        table += f"\n... and {hidden} more (--top 0 shows all)"
+    yield table
     if reasons := [printable(f"  {e['id']}: {e['reason']}") for e in ranked if e["flagged"]]:
         yield "\n".join(["Why they are flagged:", *reasons])
     if group_by:
@@ -125,17 +125,18 @@ def _groups(groups: list[Document], name: str) -> str:
 
 
 def _gain(document: Document) -> str:
-    caution = "DO NOT USE THIS GAIN: see the warnings.\n" * bool(document["gain_problem"])
+    caution = "DO NOT USE THIS GAIN: see the warnings.\n" if document["gain_problem"] else ""
     title = f"{caution}Gain K, for u = input.offset - K (x - state.offset)"
     if len(document["input_signals"]) > _WIDEST_GAIN:
         return f"{title}: see --json."
     rows = zip(document["state_signals"], zip(*document["K"], strict=True), strict=True)
     body = [[state, *(f"{value:.5g}" for value in gains)] for state, gains in rows]
     table = columns([["", *document["input_signals"]], *body])
-    more = "\nThe controller with memory is in --json, which `stochlqr_if export` turns into C."
-    return f"{title}, a column per input:\n{table}" + more * (
-        "The controller" in checks_in(document)
-    )
+    if "The controller" in checks_in(document):
+        table += (
+            "\nThe controller with memory is in --json, which `stochlqr_if export` turns into C."
+        )
+    return f"{title}, a column per input:\n{table}"
 
 
 def csv_text(entries: list[Document]) -> str:
@@ -148,7 +149,8 @@ def csv_text(entries: list[Document]) -> str:
 
 def _cell(value: Any) -> Any:
     if isinstance(value, str):  # A spreadsheet would run a name that looks like a formula.
-        return "'" * printable(value).lstrip().startswith(_FORMULA_STARTS) + printable(value)
+        text = printable(value)
+        return f"'{text}" if text.lstrip().startswith(_FORMULA_STARTS) else text
     if isinstance(value, bool):
         return str(value).lower()
     return "" if isinstance(value, float) and math.isnan(value) else value

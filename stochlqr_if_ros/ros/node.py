@@ -1,4 +1,4 @@
-"""influence_node: listener -> ledger -> solver -> outputs. It advises, and commands nothing."""
+"""influence_node: listener -> held trajectories -> solver -> outputs. It commands nothing."""
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -15,7 +15,7 @@ from ..findings import Finding
 from ..live.changes import kept_changes, save_changes, with_saved_changes
 from ..live.checker import Update
 from ..live.health import DropWatch, Status, scoring_statuses
-from ..live.ledger import Ledger
+from ..live.held import HeldTrajectories
 from ..live.solver import Solver
 from ..settings import Settings
 from ..store import Store
@@ -40,11 +40,11 @@ class InfluenceNode(Node):
         declare_settings(self, settings, config)
         settings = store.close_slices(settings) if store else settings
         self._listener, self._changes = Listener(self, settings), Changes(self, settings)
-        self._ledger, self._drops = Ledger(store, settings.window), DropWatch()
+        self._held, self._drops = HeldTrajectories(store, settings.window), DropWatch()
         self._outputs = Outputs(self)
         self._faults: Sequence[Finding] = ()  # For the solver's thread, which cannot ask the taps.
         self._solver = Solver(
-            self._ledger,
+            self._held,
             settings,
             self._publish,
             self._outputs.publish_scores,
@@ -65,8 +65,8 @@ class InfluenceNode(Node):
         """Once the number of signals is known, which an open slice leaves to the first message."""
         settings = self._listener.intake.settings
         if not self._solving and not settings.open_slices:
-            if self._ledger.store:
-                self._ledger.store.adopt(settings, self._as_written)
+            if self._held.store:
+                self._held.store.adopt(settings, self._as_written)
             self._solving, self._changes.base, self._solver.settings = True, settings, settings
             self._solver.start()
 
@@ -74,7 +74,7 @@ class InfluenceNode(Node):
         self._start_solving()
         self._faults = self._listener.faults()
         for trajectory in trajectories:
-            self._ledger.offer(trajectory)
+            self._held.offer(trajectory)
             self._solver.wake()
 
     def _poll(self) -> None:
@@ -87,18 +87,18 @@ class InfluenceNode(Node):
         return self._notes + kept_changes(self._configured, self._as_written, settings)
 
     def _dropped(self) -> Counter[str]:
-        tallies = self._listener.intake.tally, self._ledger.tally
+        tallies = self._listener.intake.tally, self._held.tally
         return sum((Counter(dict(tally.dropped)) for tally in tallies), Counter())
 
     def _publish(self, update: Update) -> None:
-        self._ledger.with_store(
+        self._held.with_store(
             partial(save_changes, configured=self._configured, now=update.settings)
         )
-        faults = [*self._faults, *self._ledger.faults, *self._setting_faults(update.settings)]
+        faults = [*self._faults, *self._held.faults, *self._setting_faults(update.settings)]
         self._outputs.publish(update, self._dropped(), faults)
 
     def _report(self) -> None:
-        scoring = scoring_statuses(self._solver, self._ledger)
+        scoring = scoring_statuses(self._solver, self._held)
         settings = Status.of("settings", self._setting_faults(self._solver.settings), "as given")
         drops = self._drops.status(self._dropped())
         self._outputs.report([*scoring, *self._listener.statuses(), drops, settings])
@@ -113,12 +113,12 @@ class InfluenceNode(Node):
 
     def _reset(self, _: Any) -> str:
         self._take(self._listener.poll(end_trajectory=True))
-        aside = self._ledger.reset()
+        aside = self._held.reset()
         self._solver.wake()
         return f"the old trajectories are in {aside}" if aside else "the trajectories are forgotten"
 
     def _remove(self, removed: bool, request: Any) -> str:
-        self._ledger.set_removed(requested_ids(request), removed)
+        self._held.set_removed(requested_ids(request), removed)
         self._solver.wake()
         return "removed" if removed else "restored"
 
@@ -127,6 +127,6 @@ class InfluenceNode(Node):
         self._take(self._listener.poll() + self._listener.intake.finish())
         if self._solving:
             self._solver.stop(_LAST_UPDATE_SECONDS)
-        if self._ledger.pending:
-            lost = f"{self._ledger.pending} trajectories could not be saved"
-            raise StoreError(f"{lost}: {self._ledger.store_problem}")
+        if self._held.pending:
+            lost = f"{self._held.pending} trajectories could not be saved"
+            raise StoreError(f"{lost}: {self._held.store_failure}")

@@ -10,14 +10,14 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from std_msgs.msg import Float64MultiArray, MultiArrayDimension, String
 
-from ..analysis.assessment import Assessment
 from ..core.arrays import Floats
 from ..errors import printable
 from ..findings import Finding
-from ..live.checker import KeptController, Update
+from ..live.checker import LastGood, Update
 from ..live.health import Level, News, Status
 from ..live.summary import COLUMNS, controller_message, score_rows, summary
 from ..report.document import strict_json
+from ..results import Analysis
 from ..settings import Settings
 
 _MENTION_SECONDS = 10.0
@@ -46,19 +46,19 @@ class Outputs:
         self._controller_state: tuple[int | None, bool] | None = None
         self._next_mention = 0.0
 
-    def publish_scores(self, assessment: Assessment | None) -> None:
-        self._scores.publish(_matrix(score_rows(assessment), "trajectory", ",".join(COLUMNS)))
+    def publish_scores(self, analysis: Analysis | None) -> None:
+        self._scores.publish(_matrix(score_rows(analysis), "trajectory", ",".join(COLUMNS)))
 
-    def publish_controller(self, settings: Settings, kept: KeptController) -> None:
+    def publish_controller(self, settings: Settings, kept: LastGood) -> None:
         if kept.law and (state := (kept.update, bool(kept.reason))) != self._controller_state:
             self._controller.publish(String(data=strict_json(controller_message(settings, kept))))
             self._controller_state = state
 
     def publish(self, update: Update, dropped: dict[str, int], faults: Sequence[Finding]) -> None:
         """The summary goes last, so whoever has it can expect the rest."""
-        if update.gain.K and update.gain.update != self._gain_update:
+        if update.gain.law and update.gain.update != self._gain_update:
             names = ",".join(update.settings.inputs), ",".join(update.settings.states)
-            self._gain.publish(_matrix(np.array(update.gain.K), *names))
+            self._gain.publish(_matrix(np.array(update.gain.law), *names))
             self._gain_update = update.gain.update
         stamp = self._node.get_clock().now().nanoseconds / 1e9
         content = summary(update, stamp, dropped, faults)

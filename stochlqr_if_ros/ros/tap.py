@@ -44,7 +44,7 @@ class Tap:
         is_fast_dds = "fastrtps" in get_rmw_implementation_identifier()
         self._polls = {"auto": is_fast_dds, "poll": True, "callback": False}[self._settings.intake]
         self._subscription: Any = None
-        self._type = self._problem = ""
+        self._type = self._failure = ""
         self._mismatch: Finding | None = None
         self._publishers, self._asked = 0, (False, False)  # Reliable, and latched.
         self._arrived: list[tuple[int, bytes]] = []
@@ -87,21 +87,21 @@ class Tap:
         if type_name == self._type and all(
             a <= b for a, b in zip(self._asked, wanted, strict=True)
         ):
-            self._problem = ""
+            self._failure = ""
             return True
         try:
             if type_name != self._type:
                 self._intake.connect(self._key, message_type(type_name))
         except Error as error:
-            self._problem = str(error)
+            self._failure = str(error)
             return False
         if self._subscription is not None:
             self._node.destroy_subscription(self._subscription)
-        self._type, self._problem, self._asked, self._number = type_name, "", wanted, 0
+        self._type, self._failure, self._asked, self._number = type_name, "", wanted, 0
         try:
             self._subscription = self._create(*wanted)
         except (RuntimeError, ImportError) as error:
-            self._subscription, self._type, self._problem = None, "", f"cannot subscribe: {error}"
+            self._subscription, self._type, self._failure = None, "", f"cannot subscribe: {error}"
         return self.is_connected
 
     def _create(self, reliable: bool, latched: bool) -> Any:
@@ -170,7 +170,7 @@ class Tap:
 
     def faults(self) -> list[Finding]:
         reader = self._intake.readers.get(self._key)
-        cause = self._problem or (reader.problem() if reader else "")
+        cause = self._failure or (reader.failure() if reader else "")
         fault = self._mismatch or (findings.UNUSABLE_TOPIC(cause=cause) if cause else None)
         return [fault.about(self.name)] if fault else []
 

@@ -17,7 +17,7 @@ def number(low: float = -1e100, high: float = 1e100, *, or_zero: bool = False) -
         except (TypeError, ValueError, OverflowError):
             found = math.nan
         if not (low <= found <= high or (or_zero and found == 0)):
-            raise ValueError(f"give {'0 or ' * or_zero}a number from {low:g} to {high:g}")
+            raise ValueError(f"give {'0 or ' if or_zero else ''}a number from {low:g} to {high:g}")
         return found
 
     return parse

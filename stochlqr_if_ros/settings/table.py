@@ -85,7 +85,7 @@ class Settings:
         "first state signal as a step.")
     clock: str = _setting(
         "clock", "auto", parse.choice("auto", "header", "receive"),
-        "`header`, `receive`, or `auto`: stamps where they are sound, with other messages mapped "
+        "`header`, `receive`, or `auto`: stamps where they are right, with other messages mapped "
         "onto the same clock by their time of arrival.")
     time_field: str = _setting(
         "time.field", "", parse.text,

@@ -25,7 +25,8 @@ def config_text(settings: Settings, reasons: Mapping[str, str]) -> str:
             sections.setdefault(key.partition(".")[0], []).append(key)
     for section, keys in sections.items():
         indent = " " * (6 if "." in keys[0] else 4)
-        lines += [f"    {section}:"] * ("." in keys[0])
+        if "." in keys[0]:
+            lines.append(f"    {section}:")
         for key in keys:
             comment = printable(f"{FIELDS[key].metadata['help']} {reasons[key]}")
             lines += (

@@ -52,14 +52,14 @@ class Plant:
         excitation: Floats,
         noise: Floats,
         sense: Callable[[int, Floats], Floats] = lambda _, state: state,
-        actuator_gain: Floats | float = 1.0,
+        actuator_effect: Floats | float = 1.0,
     ) -> Run:
         """The run as it is logged: what was measured and commanded, whatever really happened."""
         state, states, inputs = start, [sense(0, start)], []
         for t, (u, w) in enumerate(zip(excitation, noise, strict=True), 1):
             wanted = u if self.feedback is None else u - self.feedback @ states[-1]
             inputs.append(np.clip(wanted, -self.input_limit, self.input_limit))
-            state = self.step(state, actuator_gain * inputs[-1]) + w
+            state = self.step(state, actuator_effect * inputs[-1]) + w
             states.append(sense(t, state))
         return Run(np.array(states), np.array(inputs))
 

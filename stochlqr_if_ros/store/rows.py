@@ -8,7 +8,7 @@ import numpy as np
 
 from ..errors import printable
 from ..timeline.trajectory import Trajectory
-from .samples import stored_tape
+from .samples import stored_samples
 
 COLUMNS = (
     "id, source, vehicle, start_ns, end_ns, steps, unevenness, content, moments, largest_change"
@@ -19,7 +19,7 @@ def row_of(item: Trajectory) -> tuple[Any, ...]:
     moments, change = (a.astype("<f8").tobytes() for a in (item.moments, item.largest_change))
     names = printable(item.source), printable(item.vehicle)
     numbers = item.start, item.end, item.steps, item.unevenness
-    context = item.tape.context if item.tape else None
+    context = item.samples.context if item.samples else None
     return (
         item.id,
         *names,
@@ -41,5 +41,5 @@ def trajectory_of(
     moments, change = np.frombuffer(moments, "<f8"), np.frombuffer(change, "<f8")
     item = Trajectory(source, start, end, steps, moments, content, unevenness, change, vehicle, key)
     if context is not None:
-        item.tape = stored_tape(path, item, context)
+        item.samples = stored_samples(path, item, context)
     return item

@@ -14,7 +14,7 @@ from zlib import crc32
 
 from ..core.problem import MAX_HISTORY, MAX_STEPS
 from ..errors import StoreError
-from ..timeline.tape import PART_ROWS, Part, Tape
+from ..timeline.samples import PART_ROWS, Part, Samples
 from ..timeline.trajectory import Trajectory
 
 _PATIENCE = 10.0  # Seconds to wait for a writer's transaction.
@@ -80,16 +80,16 @@ class _StoredParts:
         ]
 
 
-def stored_tape(path: Path, item: Trajectory, context: int) -> Tape:
+def stored_samples(path: Path, item: Trajectory, context: int) -> Samples:
     nx = len(item.largest_change)
     width = (math.isqrt(8 * len(item.moments) + 1) - 1) // 2  # Of v, from the size of its triangle.
     nu, rows = width - 2 * nx - 1, context + item.steps + 1
     if not (0 <= context <= MAX_HISTORY and 0 < item.steps <= MAX_STEPS and nu > 0):
         raise ValueError(f"trajectory {item.id} has an impossible size")
     parts = _StoredParts(path, item.id, item.content, rows, nx + nu + 2)
-    return Tape(parts, nx, nu, item.start, item.steps, context)
+    return Samples(parts, nx, nu, item.start, item.steps, context)
 
 
 def sample_rows(item: Trajectory) -> Iterator[tuple[int, int, bytes, int]]:
-    for number, part in enumerate(item.tape.parts[:] if item.tape else ()):
+    for number, part in enumerate(item.samples.parts[:] if item.samples else ()):
         yield item.id, number, (data := part.read()), crc32(data)

@@ -13,7 +13,7 @@ from .database import Database
 from .definition import SCORING, definition_of, spelling_of
 from .records import LogRecord
 from .rows import COLUMNS, row_of, trajectory_of
-from .samples import sample_rows, stored_tape
+from .samples import sample_rows, stored_samples
 
 
 def cannot_set_removed(key: int, removed: bool) -> Error:
@@ -94,7 +94,7 @@ class Store(Database):
 
         path = self.path.resolve()
         for item in trajectories:
-            item.tape = item.tape and stored_tape(path, item, item.tape.context)
+            item.samples = item.samples and stored_samples(path, item, item.samples.context)
 
     def logs(self) -> dict[str, LogRecord]:
         with self._guard():

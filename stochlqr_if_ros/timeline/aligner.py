@@ -15,7 +15,7 @@ from .angles import TURNS
 from .clock import NEVER, Timeline
 from .follower import Follower, lateness_of
 from .recorder import Recorder
-from .sources import Role, Samples, Source
+from .sources import Readings, Role, Source
 from .tally import Tally
 from .tracks import BOUNDARY, TRACKS, InputTrack, StateTrack, marker_slack
 
@@ -64,7 +64,7 @@ class Aligner:
         for track in self._tracks.values():
             track.unwrap(signals, TURNS["radians"])
 
-    def feed(self, source: Source, samples: Samples) -> None:
+    def feed(self, source: Source, samples: Readings) -> None:
         (self._timeline if source == self._reference else self._followers[source]).add(samples)
 
     def advance(self, final: bool = False) -> None:

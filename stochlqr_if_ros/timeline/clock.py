@@ -12,7 +12,7 @@ import numpy as np
 from .. import findings
 from ..core.arrays import Bools, Floats, Ints, last_not_after, leading
 from ..settings import Settings, nanoseconds
-from .sources import Samples
+from .sources import Readings
 from .tally import Tally
 
 NEVER = -(1 << 62)
@@ -26,7 +26,7 @@ _MOST_EPOCHS = 100_000
 
 @dataclass(frozen=True)
 class Placed:
-    """Samples with their times on the timeline."""
+    """Readings with their times on the timeline."""
 
     times: Ints
     received: Ints
@@ -40,22 +40,22 @@ class Epoch:
     commands_after: int  # Commands from before a jump backwards no longer hold.
 
 
-def joined(first: Samples | None, second: Samples) -> Samples:
+def joined(first: Readings | None, second: Readings) -> Readings:
     if first is None or not len(first.received):
         return second
     stamps = None
     if first.stamps is not None and second.stamps is not None:
         stamps = np.concatenate([first.stamps, second.stamps])
     received = np.concatenate([first.received, second.received])
-    return Samples(received, stamps, np.concatenate([first.values, second.values]))
+    return Readings(received, stamps, np.concatenate([first.values, second.values]))
 
 
-def rows_of(samples: Samples, rows: slice) -> Samples:
+def rows_of(samples: Readings, rows: slice) -> Readings:
     stamps = None if samples.stamps is None else samples.stamps[rows]
-    return Samples(samples.received[rows], stamps, samples.values[rows])
+    return Readings(samples.received[rows], stamps, samples.values[rows])
 
 
-def rows_from(samples: Samples, start: int) -> Samples:
+def rows_from(samples: Readings, start: int) -> Readings:
     return rows_of(samples, slice(start, None))
 
 
@@ -63,7 +63,7 @@ class Timeline:
     def __init__(self, settings: Settings, name: str, tally: Tally) -> None:
         self.name, self._tally = name, tally
         self.gap = nanoseconds(settings.split_gap)
-        self._waiting: Samples | None = None
+        self._waiting: Readings | None = None
         self._first_stamp: int | None = None
         self._ticking = settings.clock != "auto"
         self.stuck = False
@@ -73,7 +73,7 @@ class Timeline:
         self.times: Ints = np.empty(0, dtype=np.int64)
         self.received: Ints = np.empty(0, dtype=np.int64)
 
-    def add(self, samples: Samples) -> None:
+    def add(self, samples: Readings) -> None:
         self._waiting = joined(self._waiting, samples)
 
     def advance(self, final: bool) -> Placed | None:
@@ -91,7 +91,7 @@ class Timeline:
         self.received = np.concatenate([self.received, placed.received])
         return placed
 
-    def _usable_stamps(self, samples: Samples, final: bool) -> Ints | None:
+    def _usable_stamps(self, samples: Readings, final: bool) -> Ints | None:
         """The stamps, or arrival times while they have never ticked. None: too soon to say."""
         stamps, received = samples.stamps, samples.received
         if stamps is None:

@@ -1,6 +1,6 @@
 """Places the samples of a source other than the reference on the timeline.
 
-A stamp is sound if the reference showed that time within `time.lateness` of the sample's arrival.
+A stamp is trusted if the reference showed that time within `time.lateness` of the sample's arrival.
 Any other sample gets the time that the reference showed when it arrived. That serves for
 unstamped commands beside simulated time, for zero stamps and for a second machine's clock.
 """
@@ -11,7 +11,7 @@ from .. import findings
 from ..core.arrays import Bools, Ints, leading
 from ..settings import Settings, nanoseconds
 from .clock import NEVER, Placed, Timeline, joined, rows_from
-from .sources import Role, Samples, Source
+from .sources import Readings, Role, Source
 from .tally import Tally
 
 MOST_WAITING = 100_000
@@ -31,12 +31,12 @@ class Follower:
     ) -> None:
         self._source, self._timeline, self._tally = source, timeline, tally
         self._lateness, self._headers_only = lateness_of(settings), settings.clock == "header"
-        self._waiting: Samples | None = None
-        self._last, self._was_sound = NEVER, True
-        self._compared = self._unsound = 0
-        self._skewed = np.zeros(2, dtype=int)  # Counts of sound stamps far behind and far ahead.
+        self._waiting: Readings | None = None
+        self._last, self._was_trusted = NEVER, True
+        self._compared = self._untrusted = 0
+        self._skewed = np.zeros(2, dtype=int)  # Counts of trusted stamps far behind and far ahead.
 
-    def add(self, samples: Samples) -> None:
+    def add(self, samples: Readings) -> None:
         self._waiting = joined(self._waiting, samples)
 
     @property
@@ -59,7 +59,7 @@ class Follower:
             self._waiting = rows_from(self._waiting, excess)
         return placed
 
-    def _place(self, waiting: Samples, final: bool) -> Placed:
+    def _place(self, waiting: Readings, final: bool) -> Placed:
         timeline, received = self._timeline, waiting.received
         arrival = timeline.time_at(received)
         # At the end, a state's next sample is still needed to interpolate the lead's last.
@@ -68,39 +68,39 @@ class Follower:
         by_arrival, certain = timeline.prompt_time_at(received, arrival, final)
         mappable &= certain
         if waiting.stamps is None:
-            own, sound, decided = by_arrival, mappable, mappable
+            own, trusted, decided = by_arrival, mappable, mappable
         else:
             own = self._own_times(waiting.stamps, arrival)
-            sound, decided = self._judge(own, received, mappable, final)
-        times = np.where(sound, own, by_arrival)
+            trusted, decided = self._judge(own, received, mappable, final)
+        times = np.where(trusted, own, by_arrival)
         if waiting.stamps is None:  # One that is prompt may by chance arrive within a burst.
             times = np.maximum.accumulate(np.maximum(times, self._last))
         # A sample placed far ahead would put all later ones out of order.
         decided = decided & (times <= timeline.times[-1] + timeline.gap)
         count = leading(decided)
-        self._waiting, sound = rows_from(waiting, count), sound[:count]
-        keep = sound if self._headers_only else np.ones(count, dtype=bool)
+        self._waiting, trusted = rows_from(waiting, count), trusted[:count]
+        keep = trusted if self._headers_only else np.ones(count, dtype=bool)
         self._tally.drop("stamp out of line", count - int(keep.sum()))
         if waiting.stamps is not None and count:
-            self._was_sound = bool(sound[-1])
-            self._compare(own[:count] - arrival[:count], sound, received[:count])
+            self._was_trusted = bool(trusted[-1])
+            self._compare(own[:count] - arrival[:count], trusted, received[:count])
         return self._in_order(Placed(times[:count], received[:count], waiting.values[:count]), keep)
 
     def _judge(
         self, own: Ints, received: Ints, mappable: Bools, final: bool
     ) -> tuple[Bools, Bools]:
-        """Which stamps are sound, and for which that is certain."""
+        """Which stamps are trusted, and for which that is certain."""
         timeline, lateness = self._timeline, self._lateness
         newest, reached = timeline.received[-1], own <= timeline.times[-1]
         too_old = own < timeline.time_at(received - lateness)
-        sound = ~too_old & (own <= timeline.time_at(received + lateness))
+        trusted = ~too_old & (own <= timeline.time_at(received + lateness))
         overdue = received + lateness < newest
-        verdicts = sound[overdue | reached]
-        if final and (verdicts[-1] if len(verdicts) else self._was_sound):
+        verdicts = trusted[overdue | reached]
+        if final and (verdicts[-1] if len(verdicts) else self._was_trusted):
             # The reference has merely stopped first, so the source's last stamps are believed.
-            sound |= ~overdue & ~np.logical_or.accumulate(reached[::-1])[::-1]
-        accepted = sound & reached & (received - lateness < newest + final)
-        return sound, accepted | (mappable & (too_old | overdue | final))
+            trusted |= ~overdue & ~np.logical_or.accumulate(reached[::-1])[::-1]
+        accepted = trusted & reached & (received - lateness < newest + final)
+        return trusted, accepted | (mappable & (too_old | overdue | final))
 
     def _own_times(self, stamps: Ints, arrival: Ints) -> Ints:
         """Each stamp in the epoch, of those around its arrival, that puts it nearest to it."""
@@ -127,7 +127,7 @@ class Follower:
             return placed
         return Placed(placed.times[keep], placed.received[keep], placed.values[keep])
 
-    def _compare(self, skew: Ints, sound: Bools, received: Ints) -> None:
+    def _compare(self, skew: Ints, trusted: Bools, received: Ints) -> None:
         """Say so if the stamps disagree with the reference while it is running."""
         timeline, name = self._timeline, self._source.origin
         after = np.searchsorted(timeline.received, received).clip(0, len(timeline.times) - 1)
@@ -135,15 +135,15 @@ class Follower:
         running = (after > 0) & (intervals <= timeline.gap)
         if timeline.stuck or not running.any():
             return
-        skew, sound = skew[running], sound[running]
+        skew, trusted = skew[running], trusted[running]
         self._compared += len(skew)
-        self._unsound += len(skew) - int(sound.sum())
+        self._untrusted += len(skew) - int(trusted.sum())
         notable = np.maximum(2 * intervals[running], _NOTABLE_SKEW)
-        self._skewed += [(sound & (side * skew > notable)).sum() for side in (-1, 1)]
+        self._skewed += [(trusted & (side * skew > notable)).sum() for side in (-1, 1)]
         self._tally.notes.pop(name, None)
-        if self._unsound and not self._headers_only:
+        if self._untrusted and not self._headers_only:
             self._tally.notes[name] = findings.OTHER_CLOCK(
-                count=self._unsound, total=self._compared, topic=name, reference=timeline.name
+                count=self._untrusted, total=self._compared, topic=name, reference=timeline.name
             )
         elif self._skewed.max() > max(0.9 * self._compared, _SKEW_SAMPLES):
             self._tally.notes[name] = findings.CLOCK_SKEW(

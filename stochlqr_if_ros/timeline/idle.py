@@ -8,7 +8,7 @@ import numpy as np
 
 from ..core.arrays import Bools, Floats, leading
 from ..settings import Settings
-from .tape import Steps
+from .samples import Steps
 
 _WINDOW_SECONDS, _WINDOW_STEPS = 1.0, (8, 4096)  # For which the robot must be still first.
 _UNCHANGED = 1e-7  # Of a command's scale.

@@ -12,7 +12,7 @@ from ..settings.signals import parse_signal, sliced_array
 from .aligner import Aligner
 from .follower import MOST_WAITING
 from .recorder import Recorder
-from .sources import CLOCK_SOURCE, Role, Samples, Source, topic_sources
+from .sources import CLOCK_SOURCE, Readings, Role, Source, topic_sources
 from .tally import Tally
 from .topics import TopicReader, array_length, close_slices
 from .trajectory import Trajectory
@@ -77,7 +77,7 @@ class Intake:
             return
         for source, samples in self.readers[topic].read(received, raws):
             if self.settings.clock == "receive" and source is not CLOCK_SOURCE:
-                samples = Samples(samples.received, None, samples.values)
+                samples = Readings(samples.received, None, samples.values)
             if source is not CLOCK_SOURCE or self.reference is CLOCK_SOURCE:
                 self._parts[0].feed(source, samples)
 

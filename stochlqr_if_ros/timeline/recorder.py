@@ -10,8 +10,8 @@ from ..core.arrays import Floats, Ints
 from ..core.problem import MAX_HISTORY, MAX_MAGNITUDE, MAX_STEPS
 from ..settings import Settings, nanoseconds
 from .idle import IdleWatch, is_still
+from .samples import PART_ROWS, Samples, SampleWriter, Steps
 from .tally import Tally
-from .tape import PART_ROWS, Steps, Tape, TapeWriter
 from .trajectory import Trajectory
 
 _MUCH_IDLING = 0.2  # Of the steps.
@@ -27,10 +27,10 @@ class _Open:
         self.moments: Floats = np.zeros(self.layout.size)
         self.largest_change: Floats = np.zeros(self.layout.nx)
         self.squared_durations = 0.0
-        self.tape: TapeWriter | None = None
+        self.samples: SampleWriter | None = None
         self.newest = before
         with suppress(OSError):
-            self.tape = TapeWriter(start, before)
+            self.samples = SampleWriter(start, before)
 
     def add(self, steps: Steps, received: int) -> None:
         before, after = steps.states[:-1], steps.states[1:]
@@ -39,10 +39,10 @@ class _Open:
         durations = np.diff(steps.stamps).astype(float)
         self.squared_durations += float(durations @ durations)
         try:
-            if self.tape:
-                self.tape.add(steps)
+            if self.samples:
+                self.samples.add(steps)
         except OSError:
-            self.tape = None
+            self.samples = None
         self.steps += len(steps.inputs)
         is_short = len(steps.inputs) < MAX_HISTORY
         self.newest = (self.newest.then(steps) if self.newest and is_short else steps).newest(
@@ -52,9 +52,9 @@ class _Open:
 
     def closed(self, source: str, vehicle: str) -> Trajectory:
         relative_variance = self.squared_durations * self.steps / (self.end - self.start) ** 2 - 1
-        tape = None
+        samples = None
         with suppress(OSError):
-            tape = self.tape.finish() if self.tape else None
+            samples = self.samples.finish() if self.samples else None
         return Trajectory(
             source=source,
             start=self.start,
@@ -66,7 +66,7 @@ class _Open:
             largest_change=self.largest_change,
             vehicle=vehicle,
             received=self.received,
-            tape=tape,
+            samples=samples,
         )
 
 
@@ -77,9 +77,9 @@ def _scaled(values: Floats, offset: Floats, scale: Floats) -> Floats:
     return np.clip(scaled, *_RANGE, out=scaled)
 
 
-def _never_moved(tape: Tape) -> bool:
-    steps = tape.read(0, PART_ROWS)
-    is_short = tape.steps <= PART_ROWS
+def _never_moved(samples: Samples) -> bool:
+    steps = samples.read(0, PART_ROWS)
+    is_short = samples.steps <= PART_ROWS
     return is_short and not np.ptp(steps.inputs, axis=0).any() and is_still(steps.states)
 
 
@@ -162,15 +162,17 @@ class Recorder:
         if self._open is None:
             return
         trajectory = self._open.closed(self._source, self._settings.vehicle)
-        tape, self._before, self._open = trajectory.tape, self._open.newest, None
-        if unless_still and tape and _never_moved(tape):  # The wait before it counted as idle.
+        samples, self._before, self._open = trajectory.samples, self._open.newest, None
+        if (
+            unless_still and samples and _never_moved(samples)
+        ):  # The wait before it counted as idle.
             self._tally.drop("idle", trajectory.steps)
             return
         if trajectory.steps < self._settings.split_min_steps:
             self._tally.drop("short trajectory")
             return
         self._finished.append(trajectory)
-        if tape is None:
+        if samples is None:
             self._tally.notes["samples"] = findings.SAMPLES_LOST()
 
     def close(self) -> None:

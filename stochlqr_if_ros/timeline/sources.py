@@ -26,7 +26,7 @@ class Source:
 
 
 @dataclass(frozen=True)
-class Samples:
+class Readings:
     """Rows in order of arrival. Times are nanoseconds, and `received` never decreases."""
 
     received: Ints

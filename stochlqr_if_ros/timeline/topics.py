@@ -23,7 +23,7 @@ from ..settings.signals import (
     parse_signal,
     sliced_array,
 )
-from .sources import Role, Samples, Source, takes_text
+from .sources import Readings, Role, Source, takes_text
 from .tally import Tally
 
 Formula = Callable[[Floats], Floats]
@@ -75,7 +75,7 @@ class TopicReader:
         keep_sign = SignKeeper()
         return lambda values: keep_sign(values[:, columns])[:, "xyzw".index(last)]
 
-    def read(self, received: Ints, raws: Sequence[bytes]) -> Iterator[tuple[Source, Samples]]:
+    def read(self, received: Ints, raws: Sequence[bytes]) -> Iterator[tuple[Source, Readings]]:
         decoder, tally = self._decoder, self._tally
         decoded = decoder.decode(raws)
         self.messages += len(raws)
@@ -102,7 +102,7 @@ class TopicReader:
                 self._never_finite -= {
                     s for s, ok in zip(source.signals, finite, strict=True) if ok
                 }
-            yield source, Samples(received[rows], None if stamps is None else stamps[rows], values)
+            yield source, Readings(received[rows], None if stamps is None else stamps[rows], values)
 
     @property
     def joints(self) -> dict[str, str]:
@@ -119,7 +119,7 @@ class TopicReader:
         """Of the messages, those that held this source's signals."""
         return self._held[source] / max(self.messages, 1)
 
-    def problem(self) -> str:
+    def failure(self) -> str:
         """Why the messages so far do not give the signals; empty if they do."""
         if self._decoder.reordered:
             return (

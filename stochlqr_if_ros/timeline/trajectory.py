@@ -6,7 +6,7 @@ from hashlib import blake2b
 import numpy as np
 
 from ..core.arrays import Floats
-from .tape import PART_ROWS, Tape
+from .samples import PART_ROWS, Samples
 
 
 @dataclass(eq=False, slots=True)
@@ -22,21 +22,21 @@ class Trajectory:
     vehicle: str = ""
     id: int = -1
     received: tuple[int, int] = (0, 0)  # The arrival of its first and last state. Not stored.
-    tape: Tape | None = None  # None if it comes from a store of format 1.
+    samples: Samples | None = None  # None if it comes from a store of format 1.
 
     @property
     def content(self) -> bytes:
         """A hash of the rows [x, u, x+]. It takes long, and a single log seldom needs it."""
         if not self.digest:
-            found, tape = blake2b(digest_size=16), self.tape
+            found, samples = blake2b(digest_size=16), self.samples
             for steps in (
-                (tape.read(k, k + PART_ROWS) for k in range(0, self.steps, PART_ROWS))
-                if tape
+                (samples.read(k, k + PART_ROWS) for k in range(0, self.steps, PART_ROWS))
+                if samples
                 else ()
             ):
                 rows = np.hstack([steps.states[:-1], steps.inputs, steps.states[1:]]) + 0.0
                 found.update(rows.astype("<f8", order="C", copy=False).data)
-            found.update(b"" if tape else self.moments.tobytes())
+            found.update(b"" if samples else self.moments.tobytes())
             self.digest = found.digest()
         return self.digest
 

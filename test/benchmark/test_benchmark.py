@@ -9,11 +9,11 @@ from hypothesis import strategies as st
 from plants import logged
 from scipy.stats import mannwhitneyu, spearmanr
 
-from stochlqr_if_ros.analysis.ranks import spearman
 from stochlqr_if_ros.benchmark.metrics import auroc
 from stochlqr_if_ros.benchmark.robots import case
 from stochlqr_if_ros.benchmark.robots_report import robots_text, summarised
 from stochlqr_if_ros.benchmark.subspace import identify, lqg_of
+from stochlqr_if_ros.valuation.agreement import spearman
 
 pytest.importorskip("rosbags")
 

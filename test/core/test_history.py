@@ -9,11 +9,11 @@ from plants import logged
 from support import filled, seeds
 
 from stochlqr_if_ros import DataError, SettingsError, Valuator
-from stochlqr_if_ros.control.loop import Model
-from stochlqr_if_ros.core import holdout
 from stochlqr_if_ros.core.lifting import from_lags
 from stochlqr_if_ros.core.moments import Layout
 from stochlqr_if_ros.core.problem import Problem
+from stochlqr_if_ros.identification import holdout
+from stochlqr_if_ros.identification.arx import ArxModel
 
 
 def long_runs(seed, count=8):
@@ -75,8 +75,10 @@ def test_regret_is_the_difference_of_two_costs():
     result = filled(runs, history=history).evaluate(regret=True)
     rest = filled(runs[1:], history=history).evaluate()
     law, model = result.controller(), rest.model
-    taps = from_lags(law.Kx, np.concatenate([np.zeros((1, 2, 2)), law.Ku]))
-    cost = Model(from_lags(model["A"], model["B"]), model["W"], np.eye(3), np.eye(2)).cost(taps)
+    coefficients = from_lags(law.Kx, np.concatenate([np.zeros((1, 2, 2)), law.Ku]))
+    cost = ArxModel(from_lags(model["A"], model["B"]), model["W"], np.eye(3), np.eye(2)).cost(
+        coefficients
+    )
     assert result.regret[0] == pytest.approx(cost - rest.cost, rel=1e-6)
 
 
@@ -120,7 +122,10 @@ def test_every_way_of_holding_out_agrees(history, count):
     )
     found, plain = (way(problem, moments, kept) for way in (holdout.hold_out, holdout._stacked))
     for name, values in vars(plain).items():
-        # One way counts a trajectory's own share of the ridge in its pull, and one does not.
+        # One way counts a trajectory's own share of the ridge in Cook's distance, and one does not.
         np.testing.assert_allclose(
-            getattr(found, name), values, 1e-2 if history and name == "pull" else 1e-5, 1e-8
+            getattr(found, name),
+            values,
+            1e-2 if history and name == "cooks_distance" else 1e-5,
+            1e-8,
         )

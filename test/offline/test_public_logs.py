@@ -65,7 +65,7 @@ def test_with_history_the_crazyflie_obeys_physics(cli, data):
 
 
 def test_gains_that_corrupt_flights_have_bent_are_not_sound(data):
-    """The states come from an estimator, so the witness has no regulator without a ridge."""
+    """The states come from an estimator, so there is no regulator without a ridge."""
     flights = sorted((data / "crazyflie").glob("*.csv"))[::3]
     flights += [data / "crazyflie" / f"{name}.csv" for name in CORRUPT[:2]]
     values = {
@@ -113,7 +113,7 @@ def test_the_crazyflie_benchmark_labels_by_motor_range(cli, data):
 def test_a_step_of_the_arm_is_simulated_time(data):
     settings = load_settings(str(CONFIG / "arm.yaml")).checked()
     for log in find_logs([str(data / "iiwa-arm")]):
-        runs = [t.tape.read().states for t in reduce_log(log, settings).trajectories]
+        runs = [t.samples.read().states for t in reduce_log(log, settings).trajectories]
         moved = np.vstack([np.diff(x[:, :7], axis=0) for x in runs])
         speed = np.vstack([(x[1:, 7:] + x[:-1, 7:]) / 2 for x in runs])
         assert (moved * speed).sum() / (speed**2).sum() == pytest.approx(0.01, rel=0.03)

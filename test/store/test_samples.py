@@ -14,9 +14,10 @@ from literal import assert_close, lifted_cost, random_runs, refit_shifts
 from plants import codes
 from support import ROOT
 
-from stochlqr_if_ros.analysis.assessment import assess
-from stochlqr_if_ros.analysis.modelling import Running
+from stochlqr_if_ros import pipeline
 from stochlqr_if_ros.core.moments import Layout
+from stochlqr_if_ros.identification.dataset import Dataset
+from stochlqr_if_ros.identification.stage import Carryover
 from stochlqr_if_ros.settings import Settings
 from stochlqr_if_ros.simulation.plants import Run
 from stochlqr_if_ros.simulation.recording import recorded
@@ -38,10 +39,10 @@ def test_version_2_opens_whole(cli, tmp_path):
     for own, logged_values in zip(
         ("states", "inputs"), zip(*random_runs(0), strict=True), strict=True
     ):
-        found = [getattr(t.tape.read(), own)[: t.steps] for t in [*kept, removed]]
+        found = [getattr(t.samples.read(), own)[: t.steps] for t in [*kept, removed]]
         expected = np.vstack([v[: len(v) - (own == "states")] for v in logged_values])
         assert_close(np.vstack(found), expected, 1e-13)  # Another BLAS simulates other last bits.
-    assert {t.tape.context for t in kept} == {0, 15}
+    assert {t.samples.context for t in kept} == {0, 15}
     assert cli.replay(path)["history"] == 1
     assert path.read_bytes() == (FIXTURES / "store-v2.sqlite").read_bytes()
 
@@ -114,6 +115,8 @@ def test_past_the_memory_budget_the_newest_are_used():
         {"state.signals": "x[0:3]", "input.signals": "u[0:2]", "history": 1}
     )
     trajectories = recorded(settings, [Run(*run) for run in random_runs(0)])
-    found = assess(settings, trajectories, True, Running(budget=5 * 8 * Layout(3, 2, 1).size))
-    assert found.result.design.cost == pytest.approx(lifted_cost(random_runs(0)[3:], 1, 1e-3))
+    found = pipeline.score(
+        Dataset(settings, trajectories), True, Carryover(budget=5 * 8 * Layout(3, 2, 1).size)
+    )
+    assert found.valuation.design.cost == pytest.approx(lifted_cost(random_runs(0)[3:], 1, 1e-3))
     assert "over-memory-budget" in {finding.code for finding in found.warnings}

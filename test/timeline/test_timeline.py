@@ -44,7 +44,7 @@ def commands(count, pace=STEP, lag=0):
 
 
 def seen(trajectories, part="states"):
-    return [getattr(t.tape.read(), part)[:, 0].tolist() for t in trajectories]
+    return [getattr(t.samples.read(), part)[:, 0].tolist() for t in trajectories]
 
 
 def span(first, last):
@@ -205,7 +205,7 @@ def test_joints_may_change_order_and_come_apart():
         ):
             messages.append((time, "/x", joints(time, [value[n] for n in names], name=names)))
     (found,), tally = stream(messages, state_signals=["/x.position[a]", "/x.position[b]"])
-    assert found.tape.read().states.tolist() == [[k, -k] for k in range(9)]
+    assert found.samples.read().states.tolist() == [[k, -k] for k in range(9)]
     assert not tally.dropped
 
 
@@ -216,7 +216,7 @@ def test_a_second_state_topic_is_interpolated_but_not_across_its_gaps():
         states(40) + commands(40) + other, state_signals=["/x.position[0]", "/y.position[0]"]
     )
     assert seen(found) == [span(0, 9), span(26, 39)]
-    assert all(np.allclose(t.tape.read().states @ [2, -1], 0) for t in found)
+    assert all(np.allclose(t.samples.read().states @ [2, -1], 0) for t in found)
     assert tally.dropped == {"state missing": 17}
 
 
@@ -228,7 +228,7 @@ def test_quaternions_survive_sign_flips_and_whole_turns():
     turned = [make("geometry_msgs/Quaternion", *q) for q in rotations]
     messages = [(T0 + k * STEP, "/x", q) for k, q in enumerate(turned)] + commands(40)
     (found,), _ = stream(messages, 3, state_signals=["/x.roll", "/x.pitch", "/x.yaw", "/x.w"])
-    np.testing.assert_allclose(found.tape.read().states[:, :3], angles, atol=1e-12)
+    np.testing.assert_allclose(found.samples.read().states[:, :3], angles, atol=1e-12)
     assert found.largest_change[3] < 0.21
 
 
@@ -242,7 +242,7 @@ def test_raw_angles_are_unwrapped(unit, turn):
 def test_open_slices_take_their_length_from_a_message():
     messages = [(t, "/u", array([0, m.data[0], 5])) for t, _, m in commands(5)]
     (found,), _ = stream(states(5) + messages, 1, input_signals="/u.data[1:]")
-    assert found.tape.read().inputs.tolist() == [[k, 5] for k in range(4)]
+    assert found.samples.read().inputs.tolist() == [[k, 5] for k in range(4)]
 
 
 def messy_messages(seed):

@@ -105,7 +105,7 @@ class Contents:
                 {"topic_metadata": topic, "message_count": self._counts[str(topic["name"])]}
                 for topic in described
             ],
-            "compression_format": "zstd" * is_packed,
+            "compression_format": "zstd" if is_packed else "",
             "compression_mode": str(old.get("compression_mode", "MESSAGE")) * is_packed,
             "relative_file_paths": list(self._files),
             "files": [{"path": name, **_span(own)} for name, own in self._files.items()],

@@ -64,8 +64,8 @@ class BagReader(Reader):
             intake.tally.notes.update((loss.text, loss) for loss in bag.losses)
         joints: dict[str, str] = {}
         for name, reader in intake.readers.items():
-            if problem := reader.problem():
-                raise SignalError(problem)
+            if failure := reader.failure():
+                raise SignalError(failure)
             joints |= reader.joints
             if reader.unreadable > _FEW * reader.messages:
                 intake.tally.notes[f"misfit {name}"] = findings.UNREAD_TOPIC(

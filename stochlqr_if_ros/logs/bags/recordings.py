@@ -57,7 +57,7 @@ def bags_in(folder: Path, entries: Sequence[Path]) -> Iterator[Log]:
             return
         if listing:
             why = "it has a metadata.yaml but no .mcap or .db3 file; copy the whole bag"
-            yield Log(str(folder), None, problem=why)
+            yield Log(str(folder), None, refusal=why)
     groups = list(_recordings(splits))
     for group in groups:
         alone, files = len(groups) == 1, tuple(file.resolve() for file in group)

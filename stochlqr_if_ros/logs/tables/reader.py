@@ -19,7 +19,7 @@ from ...settings.signals import quoted
 from ...timeline.aligner import Aligner
 from ...timeline.clock import NEVER, joined, rows_of
 from ...timeline.recorder import Recorder
-from ...timeline.sources import Samples, Source, group_signals
+from ...timeline.sources import Readings, Source, group_signals
 from ...timeline.tally import Tally
 from ...timeline.topics import close_slices
 from ..log import Log
@@ -55,7 +55,8 @@ class TableReader(Reader):
                 for table in found:
                     table.name = table.name or topic
                     if re.search(r"_\d$", topic) and table.columns[0] == "timestamp":
-                        table.time_unit = "us" * _is_whole(table.head(0))  # As ulog2csv writes it.
+                        # ulog2csv writes whole microseconds.
+                        table.time_unit = "us" if _is_whole(table.head(0)) else ""
                 tables += found
             causes = "".join(f"; {loss.text}" for loss in self.losses[:2])
             if not tables:
@@ -125,7 +126,7 @@ def _is_whole(times: Column) -> bool:
 
 def _in_step(
     streams: Sequence[Iterator[tuple[int, Batch]]],
-) -> Iterator[list[tuple[Source, Samples]]]:
+) -> Iterator[list[tuple[Source, Readings]]]:
     """The samples of several tables, up to times that all of them have reached."""
     reached = dict.fromkeys(streams, NEVER)
     held: Batch = {}

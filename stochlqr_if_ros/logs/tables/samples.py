@@ -7,7 +7,7 @@ import numpy as np
 from ...core.arrays import Bools, Ints
 from ...errors import SignalError, listed
 from ...settings import Settings
-from ...timeline.sources import Samples, Source, takes_text
+from ...timeline.sources import Readings, Source, takes_text
 from ...timeline.tally import Tally
 from .table import HEAD_ROWS, Block, Table
 from .times import clock_of, first_cell
@@ -16,7 +16,7 @@ _SPARSE_SHARE = 0.25
 _HOLE = 1.5  # Usual steps.
 _DAY = 86_400 * 10**9
 
-Batch = dict[Source, Samples]
+Batch = dict[Source, Readings]
 
 
 class SparserThanItSeemedError(Exception):
@@ -101,7 +101,7 @@ class TableSamples:
 
     def _samples(
         self, source: Source, block: Block, rows: Ints | slice, received: Ints, stamps: Ints | None
-    ) -> Samples:
+    ) -> Readings:
         values = np.full((len(source.signals), block.count + 1), np.nan)
         for own, signal in zip(values, source.signals, strict=True):
             column = block.columns[self._places[signal]]
@@ -113,7 +113,7 @@ class TableSamples:
                 self._never_finite.discard(signal)
         filled = ~np.append(column.blanks(), False)[rows] if signal in self._sparse else slice(None)
         stamps = None if stamps is None else stamps[filled]
-        return Samples(received[filled], stamps, np.ascontiguousarray(values.T[rows][filled]))
+        return Readings(received[filled], stamps, np.ascontiguousarray(values.T[rows][filled]))
 
 
 def _is_sparse(blank: Bools, stamps: Ints, is_start: bool) -> bool:

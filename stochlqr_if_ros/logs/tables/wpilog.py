@@ -78,7 +78,8 @@ class WpiLogReader(TableReader):
                 kind = payload[after + 4 :][: whole(payload[after : after + 4])].decode(
                     errors="replace"
                 )
-                name += f" ({kind})" * (name in entries and entries[name].kind != kind)
+                if name in entries and entries[name].kind != kind:
+                    name += f" ({kind})"
                 active[whole(payload[1:5])] = entries.setdefault(name, _Entry(kind))
             elif not key and payload[:1] == _FINISH:
                 active.pop(whole(payload[1:5]), None)

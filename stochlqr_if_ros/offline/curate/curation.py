@@ -6,18 +6,19 @@ from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from ... import findings
-from ...analysis.assessment import Assessment, assess
+from ... import findings, pipeline
 from ...errors import DataError, LogError, first_failure, listed
+from ...identification.dataset import Dataset
 from ...logs.discover import one_log
 from ...logs.formats import Kind
 from ...logs.log import Log
 from ...logs.reading import reduce_log
 from ...report.document import FORMAT, Document, strict_json, trajectory_entry
+from ...results import Analysis
 from ...settings import Settings
 from ...timeline.trajectory import Trajectory
 from ..outputs import check_outputs
-from ..replay.corpus import gather
+from ..replay.loading import load_logs
 from .cutting import copy_without
 
 
@@ -31,32 +32,34 @@ def curate(
 ) -> Document:
     """Write `output`, whole or not at all, and return its manifest."""
     _check_places(logs, output)
-    corpus = gather(logs, settings, shows_progress=True)
-    if corpus.failures:
-        raise LogError(f"{first_failure(corpus.failures)}; nothing was written")
-    assessment = assess(replace(corpus.settings, quarantine=True), corpus.trajectories, True)
-    rows = _rows_to_remove(assessment, drop, keep)
-    removed = {corpus.trajectories[row].identity for row in rows}
+    loaded = load_logs(logs, settings, shows_progress=True)
+    if loaded.failures:
+        raise LogError(f"{first_failure(loaded.failures)}; nothing was written")
+    analysis = pipeline.score(
+        Dataset(replace(loaded.settings, quarantine=True), loaded.trajectories), True
+    )
+    rows = _rows_to_remove(analysis, drop, keep)
+    removed = {loaded.trajectories[row].identity for row in rows}
     manifest: Document = {
         "format": FORMAT,
-        "removed": [_removal(assessment, row, chosen=bool(drop)) for row in rows],
+        "removed": [_removal(analysis, row, chosen=bool(drop)) for row in rows],
         "bags": [],
     }
-    warnings = corpus.warnings + assessment.screening.warnings * (not drop)
-    sources = {t.source for t in corpus.trajectories}
+    warnings = [*loaded.warnings, *(() if drop else analysis.valuation.screening.warnings)]
+    sources = {t.source for t in loaded.trajectories}
     output.parent.mkdir(parents=True, exist_ok=True)
     with TemporaryDirectory(dir=output.parent, prefix=".writing-") as folder:
         draft = Path(folder) / output.name
         for log, place in zip(logs, _places(logs), strict=True):
-            own = corpus.found[log.name]  # With any that other logs gave first.
+            own = loaded.found[log.name]  # With any that other logs gave first.
             if own and log.name not in sources:
-                continue  # A copy of another log; the corpus has a warning for it.
-            cut = copy_without(log, draft / place, corpus.settings, own, removed, cut_all_topics)
+                continue  # A copy of another log; that has its warning.
+            cut = copy_without(log, draft / place, loaded.settings, own, removed, cut_all_topics)
             original = os.path.relpath(log.files[0], output.resolve())
             manifest["bags"].append(
                 {"source": log.name, "original": original, "path": str(place), "messages_cut": cut}
             )
-            if not _replays_as(draft / place, corpus.settings, own, removed):
+            if not _replays_as(draft / place, loaded.settings, own, removed):
                 warnings.append(findings.CUT_MOVES_STEPS().about(log.name))
         manifest |= findings.as_data(warnings)
         (draft / "manifest.json").write_text(strict_json(manifest, indent=1) + "\n")
@@ -84,18 +87,16 @@ def _places(logs: Sequence[Log]) -> list[Path]:
     return [Path(name if names.count(name) == 1 else f"{name}-{k}") for k, name in enumerate(names)]
 
 
-def _rows_to_remove(
-    assessment: Assessment, drop: Collection[int], keep: Collection[int]
-) -> list[int]:
-    ids = assessment.ids.tolist()
+def _rows_to_remove(analysis: Analysis, drop: Collection[int], keep: Collection[int]) -> list[int]:
+    ids = analysis.dataset.ids.tolist()
     if unknown := sorted({*drop, *keep} - set(ids)):
         raise DataError(f"there is no trajectory {listed(unknown)}; the ids are 0 to {ids[-1]}")
-    chosen = set(drop or assessment.ids[assessment.quarantined].tolist()) - set(keep)
+    chosen = set(drop or analysis.dataset.ids[analysis.valuation.quarantined].tolist()) - set(keep)
     return [row for row, key in enumerate(ids) if key in chosen]
 
 
-def _removal(assessment: Assessment, row: int, chosen: bool) -> Document:
-    entry = trajectory_entry(assessment, row)
+def _removal(analysis: Analysis, row: int, chosen: bool) -> Document:
+    entry = trajectory_entry(analysis, row)
     return entry | {"reason": "chosen with --drop"} if chosen else entry
 
 

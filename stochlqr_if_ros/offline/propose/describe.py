@@ -40,7 +40,7 @@ def _series_lines(series: Series, is_table: bool) -> Iterator[str]:
     interval = usual_interval(series.received)
     rate = f", {1 / interval:.4g} Hz" if interval else ""
     title = (
-        f"{series.name}{'  ' * bool(series.name)}time: "
+        f"{series.name}{'  ' if series.name else ''}time: "
         f"{series.time or 'built in' if len(series.received) else 'none'}"
         if is_table
         else f"{series.name}  {series.type}"
@@ -51,13 +51,15 @@ def _series_lines(series: Series, is_table: bool) -> Iterator[str]:
     if not len(series.received) and not series.signals:
         return
     if len(series.received):
-        sample = f" (in the first {len(series.received)})" * (len(series.received) < series.count)
+        sample = (
+            f" (in the first {len(series.received)})" if len(series.received) < series.count else ""
+        )
         yield f"    clock: {'; '.join(_clock_findings(series, is_table)) or 'sound'}{sample}"
     rows, varying = [], series.varying()
     for name in varying:
         values = series.signals[name]
         finite = values[np.isfinite(values)]
-        holes = f"{len(values) - len(finite)} not numbers" * (len(finite) < len(values))
+        holes = f"{len(values) - len(finite)} not numbers" if len(finite) < len(values) else ""
         rows.append(["  ", name, f"{finite.min():.6g}", "to", f"{finite.max():.6g}", holes])
     rows += (
         ["  ", name, "", "", "", f"text: {listed(words, 4)}"]

@@ -73,7 +73,7 @@ def trajectories_of(reductions: Iterable[Reduction]) -> list[Trajectory]:
 
 def runs_of(reduction: Reduction) -> list[Floats]:
     """For each trajectory, the rows [x, u] in the robot's units."""
-    steps = [t.tape.read() for t in reduction.trajectories if t.tape]
+    steps = [t.samples.read() for t in reduction.trajectories if t.samples]
     scale, offset = reduction.settings.scale, reduction.settings.offset
     return [np.hstack([s.states[:-1], s.inputs]) * scale + offset for s in steps]
 

@@ -6,14 +6,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...analysis.actuators import Trial, command_timeout, saturation
-from ...analysis.wraps import unwrap_key, wrap_range
 from ...core.arrays import Floats
 from ...core.problem import MAX_HISTORY
+from ...diagnostics.actuators import Trial, command_timeout, saturation
+from ...diagnostics.wraps import unwrap_key, wrap_range
 from ...logs.reader import Reduction
 from ...timeline.idle import IdleWatch
 from .draft import Proposal, rounded, runs_of, trajectories_of
-from .measure import sound_tapes
+from .measure import unflagged_samples
 
 _WORTH_LEAVING = 0.05  # Of the steps.
 _HEIGHT = re.compile(r"(.*[._/])?(p_?z|pos_?z|position[._/]z|z|alt(itude)?|height)", re.IGNORECASE)
@@ -53,11 +53,11 @@ def choose_flight(proposal: Proposal, reductions: Sequence[Reduction]) -> bool:
 
 def choose_idling(proposal: Proposal, reductions: Sequence[Reduction]) -> bool:
     idle = steps = 0
-    for tape in (t.tape for t in trajectories_of(reductions) if t.tape):
+    for samples in (t.samples for t in trajectories_of(reductions) if t.samples):
         watch = IdleWatch(proposal.settings)
         idle, steps = (
-            idle + int(watch.idle(tape.read(history=MAX_HISTORY))[-tape.steps :].sum()),
-            steps + tape.steps,
+            idle + int(watch.idle(samples.read(history=MAX_HISTORY))[-samples.steps :].sum()),
+            steps + samples.steps,
         )
     is_noted = any("idle" in reduction.tally.notes for reduction in reductions)
     if idle >= 0.999 * steps or not (idle > _WORTH_LEAVING * steps or is_noted):
@@ -67,7 +67,7 @@ def choose_idling(proposal: Proposal, reductions: Sequence[Reduction]) -> bool:
 
 def choose_actuators(proposal: Proposal, reductions: Sequence[Reduction]) -> bool:
     settings = proposal.settings
-    trial = Trial(settings, list(sound_tapes(settings, trajectories_of(reductions)).values()))
+    trial = Trial(settings, list(unflagged_samples(settings, trajectories_of(reductions)).values()))
     with np.errstate(all="ignore"):
         if timeout := command_timeout(trial):
             reason = "Here: the robot stops by itself after that."

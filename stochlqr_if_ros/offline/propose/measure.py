@@ -5,20 +5,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...analysis.modelling import delay_in_steps
-from ...analysis.suspects import suspects_among
-from ...control.evidence import Tapes
-from ...control.history import Choice, choose_history, cost_on, costs_on
-from ...control.witness import Witness, held_out_error
-from ...core.holdout import Holdouts
 from ...core.problem import Problem
 from ...errors import DataError, SettingsError
+from ...identification.dataset import Dataset
+from ...identification.grouping import GroupedSamples
+from ...identification.order import Choice, choose_history, cost_on, costs_on
+from ...identification.stage import without_history
+from ...identification.unbiased import held_out_error
+from ...identification.validation_model import ValidationModel
 from ...settings import Settings
-from ...timeline.tape import Tape
+from ...timeline.samples import Samples
 from ...timeline.trajectory import Trajectory
+from ...valuation.suspects import find_outliers
 
 _RIDGES = (1e-6, 1e-7, 1e-8, 1e-9, 1e-10)
-_HARMLESS = 1.005  # What a ridge may add to the cost on the witness.
+_HARMLESS = 1.005  # What a ridge may add to the cost on the validation model.
 _LONGEST_DELAY = 1.0  # Seconds.
 
 
@@ -29,12 +30,12 @@ class Measured:
     ridge: float
 
 
-def sound_tapes(settings: Settings, trajectories: Sequence[Trajectory]) -> dict[int, Tape]:
+def unflagged_samples(settings: Settings, trajectories: Sequence[Trajectory]) -> dict[int, Samples]:
     """A corrupt trajectory would decide every measurement."""
-    moments, tapes = np.array([t.moments for t in trajectories]), [t.tape for t in trajectories]
+    dataset = Dataset(settings, trajectories)
     with np.errstate(all="ignore"):
-        flags = suspects_among(settings, moments, Holdouts(settings.problem, moments), tapes)
-    return {k: tape for k, tape in enumerate(tapes) if tape and not flags.flagged[k]}
+        flagged = find_outliers(without_history(dataset))
+    return {k: samples for k, samples in enumerate(dataset.samples) if samples and not flagged[k]}
 
 
 def measure(
@@ -45,29 +46,29 @@ def measure(
 ) -> Measured | None:
     """The trajectories are in the units of `settings`. None if they are too few to tell."""
     with np.errstate(all="ignore"):
-        sound = sound_tapes(settings, trajectories)
+        unflagged = unflagged_samples(settings, trajectories)
         try:
-            problem = settings.problem.but(delay=delay_in_steps(settings, trajectories))
-            witness, delay = Witness(Tapes(sound), problem), 0
-            if "input.delay" not in given and (delay := _delay(witness, settings.period)):
+            problem = settings.problem.but(delay=Dataset(settings, trajectories).delay)
+            validation, delay = ValidationModel(GroupedSamples(unflagged), problem), 0
+            if "input.delay" not in given and (delay := _delay(validation, settings.period)):
                 problem = problem.but(delay=float(delay))
-                witness = Witness(witness.tapes, problem, shift=delay)
+                validation = ValidationModel(validation.samples, problem, shift=delay)
         except (DataError, SettingsError):
             return None
         advance()
         ridges = (settings.ridge,) if "ridge" in given else _RIDGES
-        choice = choose_history(witness, problem.but(ridge=ridges[-1]))
+        choice = choose_history(validation, problem.but(ridge=ridges[-1]))
         advance()
         history = settings.history if "history" in given else "auto"
-        history = choice.history if isinstance(history, str) else min(history, witness.history)
-        return Measured(delay, choice, _ridge(witness, problem.but(history=history), ridges))
+        history = choice.history if isinstance(history, str) else min(history, validation.history)
+        return Measured(delay, choice, _ridge(validation, problem.but(history=history), ridges))
 
 
-def _delay(witness: Witness, period: float) -> int:
+def _delay(validation: ValidationModel, period: float) -> int:
     """How many of the newest commands help no prediction. Too long a delay would hide their
     effect, whereas history makes up for one that is too short, so a doubt means the shorter."""
-    longest = witness.folds.layout.history
-    folds = witness.folds.narrowed(min(max(2 * witness.predictive, 4), longest), 0)
+    longest = validation.folds.layout.history
+    folds = validation.folds.narrowed(min(max(2 * validation.predictive, 4), longest), 0)
     nx, nu, history = folds.layout.nx, folds.layout.nu, folds.layout.history
 
     def error_without(steps: int, until: int = history + 1) -> float:
@@ -89,13 +90,13 @@ def _delay(witness: Witness, period: float) -> int:
     return 0
 
 
-def _ridge(witness: Witness, problem: Problem, ridges: Sequence[float]) -> float:
+def _ridge(validation: ValidationModel, problem: Problem, ridges: Sequence[float]) -> float:
     """The largest that does no harm."""
-    costs, discount = costs_on(witness, {0: problem.but(ridge=ridges[-1])})
+    costs, discount = costs_on(validation, {0: problem.but(ridge=ridges[-1])})
     least = costs[0]
     harmless = (
         r
         for r in ridges
-        if cost_on(witness, problem.but(ridge=r), None, discount) <= _HARMLESS * least
+        if cost_on(validation, problem.but(ridge=r), None, discount) <= _HARMLESS * least
     )
     return next(harmless, ridges[0])

@@ -55,7 +55,7 @@ def _multirotor(varying: Sequence[str]) -> Robot | None:
 def _car(series: Sequence[Series], varying: Sequence[str]) -> Robot | None:
     commands = _of_type(series, "AckermannDrive", "AckermannDriveStamped")
     for odometry, command in product(_of_type(series, "Odometry"), commands):
-        prefix = command.name + ".drive" * command.type.endswith("Stamped")
+        prefix = f"{command.name}.drive" if command.type.endswith("Stamped") else command.name
         states = [f"{odometry.name}.twist.twist.{axis}" for axis in ("linear.x", "angular.z")]
         inputs = [f"{prefix}.{name}" for name in ("speed", "steering_angle")]
         if pairs := [
@@ -79,7 +79,7 @@ def _mobile_base(series: Sequence[Series], varying: Sequence[str]) -> Robot | No
         _of_type(series, "Odometry"), key=lambda s: bool(_COMMAND.search(s.name))
     ):
         for command in commands:
-            prefix = command.name + ".twist" * command.type.endswith("Stamped")
+            prefix = f"{command.name}.twist" if command.type.endswith("Stamped") else command.name
             pairs = [(f"{odometry.name}.twist.twist.{a}", f"{prefix}.{a}") for a in _AXES]
             pairs = [pair for pair in pairs if set(pair) <= set(varying)]
             if pairs:

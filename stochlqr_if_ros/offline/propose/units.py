@@ -6,11 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ...analysis.flags import MIN_TRAJECTORIES
 from ...core.arrays import Floats
 from ...logs.formats import Kind
 from ...logs.log import Log
 from ...logs.reader import Reduction
+from ...valuation.flags import MIN_TRAJECTORIES
 from .draft import Proposal, rounded, runs_of, trajectories_of
 
 _TRAJECTORIES_WANTED = 15
@@ -69,8 +69,8 @@ def choose_steps(
     proposal: Proposal, reductions: Sequence[Reduction], share: float, logs: Sequence[Log]
 ) -> None:
     """The reductions are of one in `share` of the logs."""
-    tapes = [t.tape for t in trajectories_of(reductions) if t.tape]
-    steps = np.concatenate([np.diff(tape.read().stamps) for tape in tapes]) / 1e9
+    every = [t.samples for t in trajectories_of(reductions) if t.samples]
+    steps = np.concatenate([np.diff(samples.read().stamps) for samples in every]) / 1e9
     usual = steps[np.abs(steps / np.median(steps) - 1) <= 0.5]
     interval = max(rounded(float(np.mean(usual) if len(usual) else np.median(steps)), 3), 1e-5)
     reason = "Here: the usual interval between states."
@@ -80,7 +80,7 @@ def choose_steps(
     proposal.suggest("period", interval, reason)
     period, total = proposal.settings.period or interval, share * float(steps.sum())
     are_runs = all(log.kind is Kind.TABLE for log in logs) and len(logs) >= 20
-    if are_runs or (proposal.settings.split_episode and share * len(tapes) >= MIN_TRAJECTORIES):
+    if are_runs or (proposal.settings.split_episode and share * len(every) >= MIN_TRAJECTORIES):
         proposal.suggest("split.duration", 0, "Here: each log or episode is one trajectory.")
         return
     least = period * max(30, 2 * len(proposal.settings.names))

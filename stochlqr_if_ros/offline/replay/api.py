@@ -14,8 +14,9 @@ from ...logs.tables.memory import in_memory, is_run
 from ...settings import Settings
 from ...settings.files import load_values, python_values
 from ...store import Store
-from .corpus import gather
+from .loading import load_logs
 from .outcome import Replay
+from .outputs import ReplayOutputs
 from .trying import GainSource
 
 
@@ -46,7 +47,7 @@ def replay(
         names = {"state.signals": "x[:]", "input.signals": "u[:]"}
         defaults = {**names, "period": period, "split.gap": 2 * period, "split.duration": 0}
     checked = settings_for(path, values, found, defaults)
-    return Replay(gather(found, checked, jobs, scheduler), try_gain)
+    return Replay(ReplayOutputs(load_logs(found, checked, jobs, scheduler), try_gain))
 
 
 def _is_several(logs: Any) -> bool:
@@ -79,5 +80,5 @@ def settings_for(
         with Store(stores[0]) as store:
             values = {**store.stored_values(), **values}
     if "state.signals" not in values and all(log.kind is Kind.UNUSABLE for log in logs):
-        raise LogError(f"{logs[0].name}: {logs[0].problem}")
+        raise LogError(f"{logs[0].name}: {logs[0].refusal}")
     return Settings().changed(values).checked()

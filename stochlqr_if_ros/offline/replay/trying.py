@@ -24,7 +24,7 @@ _MOST_BYTES = 256 << 20
 
 
 def gain_to_try(source: GainSource, settings: Settings) -> Floats:
-    """As taps in the model's units."""
+    """As coefficients in the model's units."""
     name, given = "the gain to try", source
     if isinstance(source, str | os.PathLike):
         name, given = os.fspath(source), _read(Path(source).expanduser())

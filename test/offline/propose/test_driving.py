@@ -7,7 +7,7 @@ from plants import codes, first_order, held, initialised, logged, write_csv
 from writers import MOTOR, motor, wpilog
 
 from stochlqr_if_ros import replay
-from stochlqr_if_ros.analysis.wraps import wrap_range
+from stochlqr_if_ros.diagnostics.wraps import wrap_range
 from stochlqr_if_ros.offline.propose.names import by_names
 from stochlqr_if_ros.simulation.recording import write_tables
 

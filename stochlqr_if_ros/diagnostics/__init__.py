@@ -1,0 +1,1 @@
+"""What is wrong with the data: excitation, saturation, wraps and dead sensors."""

@@ -1,0 +1,138 @@
+"""Whether the data can tell what the inputs do, judged from the moments of all its steps."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .. import findings
+from ..core.arrays import Bools, Floats, Ints
+from ..errors import listed
+from ..findings import Finding
+from ..identification.grouping import STEPS_PER_REGRESSOR
+from ..settings import Settings
+
+_ROUNDING = 1e-13  # A variance below this share of the mean square is rounding error.
+_NO_EXCITATION = 1e-4  # Share of an input's variance that nothing else explains.
+_LITTLE_EXCITATION = 1e-3  # The same, where it is only worth a warning.
+_NOTABLE_SHRINK = 0.1  # The share of a coefficient that the ridge takes away.
+_DECISIVE_SHRINK = 0.9  # The same, where the model has all but lost an input.
+_MANY_AT_REST = 0.1  # Fewer trajectories than this share hardly move a median.
+_FAR = 3.0  # Deviations from the offset.
+_BLURRED = 1e5  # So far that rounding spoils the fit, even with a constant term.
+
+
+class Spread:
+    """The mean and covariance of [x; u], in the model's units."""
+
+    def __init__(self, settings: Settings, total: Floats) -> None:
+        layout = settings.problem.layout
+        self.steps = float(layout.steps(total))
+        means = layout.unpack(total / self.steps)
+        self.squares = means[: layout.one, : layout.one]
+        self.mean = means[layout.one, : layout.one]
+        self.covariance = self.squares - np.outer(self.mean, self.mean)
+        self.varies: Bools = self.covariance.diagonal() > _ROUNDING * self.squares.diagonal()
+        # Changes are kept apart from values, so they show motion that a huge mean has blurred.
+        self.moves = self.varies | np.append(
+            means.diagonal()[layout.change] > 0, [False] * layout.nu
+        )
+        self.deviation = np.sqrt(np.where(self.varies, self.covariance.diagonal(), 0.0))
+
+    def unexplained(self, signal: int, by: Bools) -> float:
+        """The share of a signal's variance that a linear function of others leaves."""
+        others = np.flatnonzero(by & self.varies & (np.arange(len(by)) != signal))
+        if not len(others):
+            return 1.0
+        size = np.where(self.varies, self.deviation, 1.0)
+        correlation = self.covariance / np.outer(size, size)
+        link = correlation[others, signal]
+        weights = np.linalg.lstsq(correlation[np.ix_(others, others)], link, rcond=1e-12)[0]
+        return float(1 - link @ weights)
+
+
+def moving_rows(settings: Settings, moments: Floats) -> Ints:
+    """All rows, less those at rest if they are enough to move a yardstick."""
+    at_rest = resting(settings, moments)
+    return np.flatnonzero(~at_rest | (at_rest.mean() < _MANY_AT_REST))
+
+
+def resting(settings: Settings, moments: Floats) -> Bools:
+    """Which trajectories have one command throughout, and states that only tremble if they move."""
+    layout = settings.problem.layout
+    steps = layout.steps(moments)[:, None]
+    squares, mean = layout.squares(moments) / steps, layout.sums(moments) / steps
+    variance = squares[:, : layout.one] - mean[:, : layout.one] ** 2
+    constant = variance <= _ROUNDING * 1e3 * squares[:, : layout.one]
+    states, nx = variance[:, : layout.nx], layout.nx
+    trembles = (squares[:, layout.change] >= states) | (states <= 1e-4 * states.max(axis=0))
+    return np.asarray(constant[:, nx:].all(axis=1) & (constant[:, :nx] | trembles).all(axis=1))
+
+
+def excitation_doubts(settings: Settings, total: Floats, history: int = 0) -> list[Finding]:
+    """Judge the excitation for a model of that history. `total` has no history itself."""
+    spread = Spread(settings, total)
+    regressors = settings.problem.regressors + history * len(settings.names)
+    doubts = []
+    if spread.steps < STEPS_PER_REGRESSOR * regressors:
+        few = findings.TOO_FEW_STEPS(
+            steps=spread.steps, count=regressors, enough=STEPS_PER_REGRESSOR * regressors
+        )
+        doubts.append(few.decisive(spread.steps <= regressors + 1))
+        if doubts[0].rules_out_gain:
+            return doubts
+    return [
+        *_dependence(settings, spread),
+        *doubts,
+        *_ridge(settings, spread),
+        *_offset(settings, spread),
+    ]
+
+
+def _dependence(settings: Settings, spread: Spread) -> Iterator[Finding]:
+    names, nx = np.array(settings.names), len(settings.states)
+    is_state = np.arange(len(names)) < nx
+    if len(still := names[~spread.varies & ~is_state]):
+        yield findings.CONSTANT_INPUT(signals=listed(still)).decisive()
+    if len(still := names[~spread.moves & is_state]):
+        yield findings.CONSTANT_STATE(signals=listed(still)).decisive()
+    inputs = np.flatnonzero(spread.varies & ~is_state).tolist()
+    for by, what in (
+        (is_state, "the state"),
+        (np.ones_like(is_state), "the state and the other inputs"),
+    ):
+        shares = {k: spread.unexplained(k, by) for k in inputs}
+        if tied := [k for k in inputs if shares[k] < _LITTLE_EXCITATION]:
+            finding = findings.NO_EXCITATION(signals=listed(names[tied]), others=what)
+            yield finding.decisive(min(shares.values()) < _NO_EXCITATION)
+            inputs = [k for k in inputs if k not in tied]
+
+
+def _ridge(settings: Settings, spread: Spread) -> Iterator[Finding]:
+    used = np.flatnonzero(spread.varies)
+    if not len(used):
+        return
+    gram = (spread.covariance if settings.constant else spread.squares)[np.ix_(used, used)]
+    sizes, directions = np.linalg.eigh(gram)
+    shrink = settings.ridge / (settings.ridge + np.maximum(sizes, 0))
+    if shrink[0] > _NOTABLE_SHRINK:
+        per_signal = directions**2 @ shrink
+        worst = [
+            used[k] for k in np.argsort(-per_signal) if per_signal[k] > 0.25 * per_signal.max()
+        ]
+        verb = "outweighs" if shrink[0] >= 0.5 else "rivals"
+        signals = listed((settings.names[k] for k in worst), 4)
+        finding = findings.LARGE_RIDGE(
+            ridge=settings.ridge, rivals=verb, signals=signals, share=shrink[0]
+        )
+        yield finding.decisive(
+            bool((per_signal[used >= len(settings.states)] > _DECISIVE_SHRINK).any())
+        )
+
+
+def _offset(settings: Settings, spread: Spread) -> Iterator[Finding]:
+    limit = _BLURRED if settings.constant else _FAR
+    if len(far := np.flatnonzero(spread.moves & (np.abs(spread.mean) > limit * spread.deviation))):
+        means = spread.mean * settings.scale + settings.offset
+        places = listed((f"{settings.names[k]} (mean {means[k]:.6g})" for k in far), 4)
+        it = "it" if settings.constant else "it, or set constant: true"
+        yield findings.FAR_FROM_OFFSETS(signals=places, it=it)

@@ -1,0 +1,21 @@
+"""Diagnostics: every sign in the data themselves that the model should not be trusted."""
+
+from ..core.arrays import Bools
+from ..findings import Finding
+from ..identification.stage import Identification
+from .actuators import actuator_doubts
+from .excitation import excitation_doubts
+from .signals import poor_prediction, signal_doubts
+
+
+def diagnose(identification: Identification, in_use: Bools, flagged: Bools) -> tuple[Finding, ...]:
+    """Examine the trajectories that are `in_use`. Flagged ones cannot speak for the actuators."""
+    dataset = identification.dataset
+    settings, used = dataset.settings, dataset.subset(in_use)
+    unflagged = dataset.samples_by_id(in_use & ~flagged)
+    return (
+        *excitation_doubts(settings, used.moments.sum(axis=0), identification.problem.history),
+        *signal_doubts(used),
+        *poor_prediction(settings, identification.holdouts, in_use[identification.modelled]),
+        *actuator_doubts(settings, list(unflagged.values())),
+    )

@@ -1,0 +1,168 @@
+"""The samples in a few dozen groups, as lagged moments. A resample is a weighted sum of groups.
+
+A group is some whole trajectories, or a block of a long one. Groups follow the ids, so that a new
+trajectory changes only the last of them.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from itertools import pairwise
+
+import numpy as np
+
+from ..core.arrays import Floats
+from ..core.moments import Layout, layout_of
+from ..timeline.samples import PART_ROWS, Samples
+
+_MOST_GROUPS = 48
+_BLOCKS = 24  # About as many as one long log is cut into.
+_SHORTEST_BLOCK = 16
+_OVERHEAD = 128  # Reading a piece takes as long as this many steps do.
+_WINDOW = 512  # A group that is too long is thinned to windows of this many steps.
+_LEAST_SHARE = 0.4  # Of the steps, which a history must leave to be fitted.
+STEPS_PER_REGRESSOR = 10  # The usual rule of thumb for least squares.
+
+Piece = tuple[Samples, int, int]
+Group = tuple[Piece, ...]
+
+
+class MomentCache:
+    """Moments that were worked out for one update and are wanted again in the next."""
+
+    def __init__(self) -> None:
+        self._old: dict[Hashable, Floats] = {}
+        self._new: dict[Hashable, Floats] = {}
+
+    def get(self, key: Hashable, make: Callable[[], Floats]) -> Floats:
+        if key not in self._new:
+            self._new[key] = self._old.pop(key) if key in self._old else make()
+        return self._new[key]
+
+    def forget_unused(self) -> None:
+        self._old, self._new = self._new, {}
+
+
+@dataclass(frozen=True)
+class GroupedMoments:
+    """`moments` has a row per group. Its commands lead those that were recorded by `lead` steps."""
+
+    layout: Layout
+    moments: Floats
+    lead: int
+
+    def narrowed(self, history: int, lead: int) -> "GroupedMoments":
+        """The same steps, with a shorter history and perhaps later commands."""
+        nx, nu = self.layout.nx, self.layout.nu
+        layout = layout_of(nx, nu, history)
+        columns = np.arange(layout.one)
+        columns += (columns % (nx + nu) >= nx) * (self.lead - lead) * (nx + nu)
+        return GroupedMoments(
+            layout, self.moments.take(self.layout.selection(columns, layout), 1), lead
+        )
+
+    @property
+    def longest(self) -> int:
+        """The longest history on the commands as they were recorded."""
+        return self.layout.history - max(self.lead, 0)
+
+    def summed(self, weights: Floats) -> "GroupedMoments":
+        return replace(self, moments=weights @ self.moments)
+
+    def total(self) -> "GroupedMoments":
+        return self.summed(np.ones((1, len(self.moments))))
+
+
+class GroupedSamples:
+    """The samples of some trajectories, given by id, and their division into groups."""
+
+    def __init__(self, by_id: Mapping[int, Samples], cache: MomentCache | None = None) -> None:
+        self._by_id = by_id
+        self._cache = cache or MomentCache()
+        self.lengths = np.array([samples.steps for samples in by_id.values()])
+        self._contexts = np.array([samples.context for samples in by_id.values()])
+        self._thinned: dict[int, list[Group]] = {}
+        first = next(iter(by_id.values()))
+        self.nx, self.nu = first.nx, first.nu
+
+    def supports(self, history: int, per_regressor: int = STEPS_PER_REGRESSOR) -> bool:
+        """Whether enough steps have that much history behind them, and not too few of all."""
+        steps = np.maximum(self.lengths - np.maximum(history - self._contexts, 0), 0).sum()
+        needed = per_regressor * (self.nx + self.nu) * (history + 1)
+        return bool(steps >= max(needed, _LEAST_SHARE * self.lengths.sum()))
+
+    @cached_property
+    def _whole_groups(self) -> list[Group]:
+        block = max(2 ** round(math.log2(self.lengths.sum() / _BLOCKS)), _SHORTEST_BLOCK)
+        blocks: list[Group] = []
+        whole: dict[int, Piece] = {}
+        for key, samples in self._by_id.items():
+            if samples.steps < 2 * block:
+                whole[key] = samples, 0, samples.steps
+            else:
+                edges = (
+                    np.linspace(0, samples.steps, samples.steps // block + 1).astype(int).tolist()
+                )
+                blocks += [((samples, first, last),) for first, last in pairwise(edges)]
+        keys = np.array(list(whole), dtype=np.int64)
+        while len(np.unique(keys)) > _MOST_GROUPS:
+            keys >>= 1
+        joined = defaultdict(list)
+        for key, piece in zip(keys.tolist(), whole.values(), strict=True):
+            joined[key].append(piece)
+        return blocks + [tuple(pieces) for pieces in joined.values()]
+
+    def groups(self, most_steps: int) -> list[Group]:
+        """The groups, each thinned evenly to about `most_steps`."""
+        if most_steps not in self._thinned:
+            self._thinned[most_steps] = [
+                _thinned(group, most_steps) for group in self._whole_groups
+            ]
+        return self._thinned[most_steps]
+
+    def moments(self, history: int, lead: int, most_steps: int) -> GroupedMoments:
+        """Sum the lagged moments of each group, thinned to about `most_steps`."""
+        layout = layout_of(self.nx, self.nu, history)
+
+        def moments_of(group: Group) -> Floats:
+            return layout.run_moments(samples_of(piece, history, lead) for piece in group)
+
+        rows = np.array(
+            [
+                self._cache.get((group, history, lead), partial(moments_of, group))
+                for group in self.groups(most_steps)
+            ]
+        )
+        return GroupedMoments(layout, rows[layout.steps(rows) > 0], lead)
+
+
+def _thinned(group: Group, most_steps: int) -> Group:
+    if len(group) > (most := 4 * most_steps // _OVERHEAD):
+        group = group[:: len(group) // most]
+    share = most_steps / sum(max(last - first, _OVERHEAD) for _, first, last in group)
+    if share >= 1:
+        return group
+    windows = [
+        (samples, start, min(start + _WINDOW, last))
+        for samples, first, last in group
+        for start in range(first, last, _WINDOW)
+    ]
+    count = math.ceil(share * len(windows))
+    return tuple(windows[(2 * k + 1) * len(windows) // (2 * count)] for k in range(count))
+
+
+def samples_of(piece: Piece, history: int, lead: int = 0) -> tuple[Floats, Floats]:
+    """States and inputs, with each state beside the command of `lead` steps later."""
+    samples, first, last = piece
+    steps = samples.read(first, last + max(lead, 0), history - min(lead, 0))
+    if lead <= 0:
+        return steps.states[-lead:], steps.inputs[: max(len(steps.inputs) + lead, 0)]
+    return steps.states[:-lead], steps.inputs[lead:]
+
+
+def lagged_moments(layout: Layout, samples: Samples) -> Floats:
+    """Sum the moments of all the steps that have the layout's history behind them."""
+    pieces = ((samples, first, first + PART_ROWS) for first in range(0, samples.steps, PART_ROWS))
+    return layout.run_moments(samples_of(piece, layout.history) for piece in pieces)

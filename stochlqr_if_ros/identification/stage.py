@@ -1,0 +1,112 @@
+"""Identification: the order of the ARX model, and each trajectory's moments in that model."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+
+from .. import findings
+from ..core.arrays import Bools
+from ..core.problem import Problem
+from ..findings import Finding
+from ..settings import Settings
+from .dataset import Dataset
+from .grouping import MomentCache, lagged_moments
+from .holdout import Holdouts
+from .order import measured_history
+
+LIVE_BUDGET, DESK_BUDGET = 256 << 20, 2 << 30  # Bytes of lagged moments.
+_NEWS = 0.1  # The share of steps that must be new before `auto` measures again.
+
+
+@dataclass
+class Carryover:
+    """What one update of the node leaves for the next."""
+
+    budget: int = DESK_BUDGET
+    history: int | None = None  # That `auto` chose.
+    measured_on: dict[int, int] = field(default_factory=dict)  # Steps by id.
+    measured_for: Settings | None = None
+    cache: MomentCache = field(default_factory=MomentCache)
+
+
+@dataclass(frozen=True)
+class Identification:
+    dataset: Dataset
+    holdouts: Holdouts  # With a row of lagged moments for each modelled trajectory.
+    modelled: Bools  # The trajectories that have samples enough for the model's history.
+    warnings: tuple[Finding, ...] = ()
+
+    @property
+    def problem(self) -> Problem:
+        return self.holdouts.problem
+
+
+def identify(
+    dataset: Dataset, find_outliers: Callable[[Identification], Bools], carryover: Carryover
+) -> Identification:
+    """Settle the model's history and gather its moments.
+
+    A corrupt trajectory would decide `history: auto`, so `find_outliers` is first asked which
+    ones to leave out of that choice.
+    """
+    settings = dataset.settings
+    memoryless = without_history(dataset)
+    history = settings.history
+    if isinstance(history, str):
+        history = _auto_history(memoryless, find_outliers, carryover)
+    carryover.cache.forget_unused()
+    if not history:
+        return memoryless
+    problem = settings.problem.but(history=history, delay=dataset.delay)
+    modelled, warnings = _modelled(problem, dataset, carryover.budget)
+    if not modelled.any():
+        warnings += (findings.HISTORY_UNUSED(history=history),)
+        return Identification(dataset, memoryless.holdouts, memoryless.modelled, warnings)
+    moments = np.empty((int(modelled.sum()), problem.layout.size))
+    for row, samples in enumerate(filter(None, dataset.subset(modelled).samples)):
+        work = partial(lagged_moments, problem.layout, samples)
+        is_live = carryover.budget == LIVE_BUDGET
+        moments[row] = carryover.cache.get((samples, history), work) if is_live else work()
+    return Identification(dataset, Holdouts(problem, moments), modelled, warnings)
+
+
+def without_history(dataset: Dataset) -> Identification:
+    """The paper's model, which needs no samples."""
+    holdouts = Holdouts(dataset.settings.problem, dataset.moments)
+    return Identification(dataset, holdouts, np.ones(len(dataset), dtype=bool))
+
+
+def _modelled(problem: Problem, dataset: Dataset, budget: int) -> tuple[Bools, tuple[Finding, ...]]:
+    history = problem.history
+    steps = np.array([own.modelled_steps(history) if own else -1 for own in dataset.samples])
+    modelled = steps > 0
+    warnings = []
+    if count := (steps < 0).sum():
+        warnings.append(findings.NO_SAMPLES(count=count, history=history))
+    if count := (steps == 0).sum():
+        warnings.append(findings.SHORTER_THAN_HISTORY(count=count, history=history))
+    if modelled.sum() > (room := budget // (8 * problem.layout.size)):
+        modelled[np.flatnonzero(modelled)[:-room]] = False
+        warnings.append(findings.OVER_MEMORY_BUDGET(room=room, history=history, size=budget >> 20))
+    return modelled, tuple(warnings)
+
+
+def _auto_history(
+    memoryless: Identification,
+    find_outliers: Callable[[Identification], Bools],
+    carryover: Carryover,
+) -> int:
+    dataset = memoryless.dataset
+    steps = dict(zip(dataset.ids.tolist(), dataset.steps.tolist(), strict=True))
+    known = steps | carryover.measured_on
+    news = sum(known[key] for key in steps.keys() ^ carryover.measured_on.keys())
+    is_settled = carryover.measured_for == dataset.settings and news < _NEWS * sum(steps.values())
+    if carryover.history is None or not is_settled:
+        samples = dataset.samples_by_id(~find_outliers(memoryless))
+        problem = memoryless.problem.but(delay=dataset.delay)
+        carryover.history = measured_history(samples, problem, carryover.history)
+        carryover.measured_on = steps
+        carryover.measured_for = dataset.settings
+    return carryover.history

@@ -1,0 +1,98 @@
+"""Fits with a constant term and next to no ridge, and tests of what the data can tell."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..core.arrays import Floats
+from ..core.fit import Fit, least_squares
+from ..core.lifting import delay_map
+from ..core.moments import Layout
+from ..core.problem import Problem
+from .arx import ArxModel
+from .grouping import GroupedMoments
+
+_FOLDS = 5
+_RIDGE = 1e-12  # Of each signal's variance: just enough for signals that are functions of others.
+_ROUNDING = 1e-14  # Of its mean square, which is the precision of that variance.
+_RETRIES = 100.0 ** np.arange(6)  # Factors on the ridge, tried until the fit succeeds.
+_LEAST_NOISE = 1e-12  # Of a state's squared motion, so that noise-free logs have costs too.
+_PERFECT = 1e-8  # Likewise: smaller errors of prediction count as equal.
+
+
+def _centred(layout: Layout, total: Floats) -> tuple[Floats, Floats]:
+    """The covariance of z, and the ridge that makes it invertible."""
+    one = layout.one
+    mean = layout.unpack(total / layout.steps(total))
+    covariance = mean[:one, :one] - np.outer(mean[one, :one], mean[one, :one])
+    ridge = _RIDGE * np.abs(covariance.diagonal()) + _ROUNDING * mean.diagonal()[:one] + 1e-200
+    return covariance, ridge
+
+
+def unbiased_fit(layout: Layout, total: Floats) -> Fit:
+    """Fit one row of moments by least squares, with a constant term and next to no ridge."""
+    ridge = _centred(layout, total)[1]
+    for factor in _RETRIES:
+        fit = least_squares(layout, total, factor * ridge, constant=True, shrinks_state=False)
+        if not np.isnan(fit.theta).any():
+            break
+    motion = layout.squares(total)[layout.change] / fit.steps
+    return replace(fit, W=fit.W + np.diag(_LEAST_NOISE * motion))
+
+
+def unbiased_model(problem: Problem, grouped: GroupedMoments, row: int = 0) -> ArxModel:
+    """The same for one row of `grouped`, with the weights and the delay of `problem`."""
+    layout = grouped.layout
+    fit = unbiased_fit(layout, grouped.moments[row])
+    coefficients = fit.theta[:, : layout.one]
+    if delay := problem.delay - grouped.lead:
+        coefficients = coefficients @ delay_map(layout.nx, layout.nu, layout.history, delay)
+    return ArxModel(coefficients, fit.W, problem.Q, problem.R)
+
+
+def input_novelty(grouped: GroupedMoments) -> Floats:
+    """For each input, the share of its variance that all the rest of z leaves unexplained."""
+    layout = grouped.layout
+    covariance, ridge = _centred(layout, grouped.moments[0])
+    inputs = slice(layout.nx, layout.nx + layout.nu)
+    precision = np.linalg.solve(covariance + np.diag(ridge), np.eye(layout.one)[:, inputs])
+    return np.abs(1 / (precision[inputs].diagonal() * covariance.diagonal()[inputs]))
+
+
+def commands_matter(grouped: GroupedMoments) -> bool:
+    """Test by likelihood ratio whether the commands help to predict any state."""
+    layout, total = grouped.layout, grouped.moments[0]
+    places = np.arange(layout.width)
+    kept = (places % (layout.nx + layout.nu) < layout.nx) | (places >= layout.one)
+    rounding = 1e-9 * layout.squares(total)[layout.change] / layout.steps(total) + 1e-300
+    with_them, without = (
+        np.maximum(unbiased_fit(layout, moments).W.diagonal(), rounding)
+        for moments in (total, total * layout.pack(np.outer(kept, kept).astype(float)))
+    )
+    # Laurent and Massart's bound on the tail of chi-square, at a chance of exp(-rarity).
+    freedom = np.count_nonzero(~kept)
+    rarity = 3 + np.log(layout.nx)
+    chance = freedom + 2 * np.sqrt(freedom * rarity) + 2 * rarity
+    return bool((layout.steps(total) - layout.one) * np.log(without / with_them).max() > chance)
+
+
+def in_folds(grouped: GroupedMoments) -> GroupedMoments:
+    """Deal the groups into folds for cross-validation."""
+    count = len(grouped.moments)
+    member = np.arange(count) % _FOLDS == np.arange(min(_FOLDS, count))[:, None]
+    return grouped.summed(member.astype(float))
+
+
+def held_out_error(folds: GroupedMoments) -> float:
+    """The mean over the states of the log of the squared error, each fold held out in turn.
+
+    A log-determinant would be misled by a state that is a function of the others.
+    """
+    layout = folds.layout
+    squares = np.zeros(layout.nx)
+    for row, own in enumerate(folds.moments):
+        E = unbiased_fit(layout, np.delete(folds.moments, row, axis=0).sum(axis=0)).residual_map
+        squares += ((E @ layout.unpack(own)) * E).sum(axis=1)
+    motion = layout.squares(folds.moments.sum(axis=0))[layout.change]
+    error = np.log(np.maximum(squares, 0) + _PERFECT * motion + 1e-300).mean()
+    return float(np.nan_to_num(error, nan=np.inf))

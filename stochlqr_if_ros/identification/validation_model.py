@@ -1,0 +1,146 @@
+"""The validation model: an ARX model of high order with next to no ridge, which judges gains.
+
+A model always agrees with its own regulator. This one shares its data, but not its bias.
+"""
+
+from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from ..core.arrays import Floats
+from ..core.influence import Design
+from ..core.problem import MAX_HISTORY, Problem
+from ..errors import DataError, NotStabilizableError, SettingsError
+from .arx import ArxModel
+from .grouping import STEPS_PER_REGRESSOR, GroupedMoments, GroupedSamples
+from .unbiased import held_out_error, in_folds, unbiased_model
+
+HISTORIES = (0, 1, 2, 4, 8, 16, 32)
+_LEAST_HISTORY = 8  # Enough to show the bias that noisy sensors give a memoryless model.
+_AMPLE = 60  # Steps per regressor, with which needless regressors do no harm.
+_SCANT = (6, 3)  # Steps per regressor of the second opinions.
+_USUAL_REGRESSORS = 400  # Time grows with their cube.
+_MOST_REGRESSORS = 640  # Allowed for a history no longer than the least.
+_MOST_LEAD = 4  # Steps of input.delay that are not taken on trust.
+_CHOICE_STEPS, _FIT_STEPS = 1024, 2048  # Per group, unless the check asks for more.
+_AS_GOOD = 0.001  # In the mean log error.
+_SLOW_STEPS = 400.0  # A mode that dies out sooner than this never counts as still.
+
+
+def longest_supported(
+    samples: GroupedSamples, wanted: int, lead: int = 0, per_regressor: int = STEPS_PER_REGRESSOR
+) -> int:
+    """The longest history up to `wanted` that the samples and the limit on size allow; else 0."""
+    for history in (wanted, 48, 32, 24, 16, 12, 8, 6, 4, 2, 1):
+        limit = _USUAL_REGRESSORS if history > _LEAST_HISTORY else _MOST_REGRESSORS
+        if (
+            history <= min(wanted, MAX_HISTORY)
+            and (samples.nx + samples.nu) * (history + 1) <= limit
+            and samples.supports(history + abs(lead), per_regressor)
+        ):
+            return history
+    return 0
+
+
+class ValidationModel:
+    def __init__(
+        self, samples: GroupedSamples, problem: Problem, shift: int = 0, effort: int = 1
+    ) -> None:
+        """Fit an ARX model of at least twice the order of `problem`, if the samples allow.
+
+        The samples' commands are yet to be delayed by `shift` steps, of the problem's delay.
+        `effort` multiplies the number of steps that are read. Raises DataError if the samples are
+        too few for any history.
+        """
+        self.samples, self.problem, self.shift, self._effort = samples, problem, shift, effort
+        self._lead = min(int(problem.delay), _MOST_LEAD) if samples.supports(4 * _MOST_LEAD) else 0
+        longest = longest_supported(samples, HISTORIES[-1], self._lead)
+        tried = self._moments(longest, _CHOICE_STEPS) if longest else None
+        if tried is None or len(tried.moments) < 2:
+            raise DataError(
+                f"{samples.lengths.sum()} steps are too few, or their trajectories too short, for "
+                "a longer model to judge it on; record more"
+            )
+        self.folds = in_folds(tried)
+        errors = {p: held_out_error(self.folds.narrowed(p, 0)) for p in HISTORIES if p <= longest}
+        self.predictive = min(p for p in errors if errors[p] <= min(errors.values()) + _AS_GOOD)
+        wanted = max(self._least_history(), 2 * self.predictive, 2 * problem.history)
+        self.history = longest_supported(samples, wanted, self._lead)
+        self.grouped = self._moments(self.history, _FIT_STEPS)
+        self.model = unbiased_model(problem, self.grouped.total())
+
+    def _least_history(self) -> int:
+        """Where few steps show no memory at all, a long model would show only its own noise."""
+        if self.predictive:
+            return _LEAST_HISTORY
+        return next((p for p in (_LEAST_HISTORY, 4, 2) if self.samples.supports(p, _AMPLE)), 1)
+
+    def _moments(self, history: int, most_steps: int) -> GroupedMoments:
+        found = self.samples.moments(
+            history + self._lead, self._lead - self.shift, most_steps * self._effort
+        )
+        return replace(found, lead=self._lead)
+
+    @cached_property
+    def longer(self) -> list[ArxModel]:
+        """Second opinions where few samples show memory, and may hide more of it: models that they
+        barely support, which are noisier but less biased."""
+        if not self.predictive:
+            return []
+        supported, *scant = (
+            longest_supported(self.samples, MAX_HISTORY, self._lead, per_regressor)
+            for per_regressor in (STEPS_PER_REGRESSOR, *_SCANT)
+        )
+        return [
+            unbiased_model(self.problem, self._moments(history, _FIT_STEPS).total())
+            for history in sorted(set(scant))
+            if history > supported
+        ]
+
+    @cached_property
+    def share(self) -> float:
+        """The share of the steps that are left after thinning."""
+        groups = self.samples.groups(_FIT_STEPS * self._effort)
+        kept = sum(last - first for group in groups for _, first, last in group)
+        return float(kept / self.samples.lengths.sum())
+
+    def resampled(self, count: int) -> GroupedMoments:
+        """Draw by Rubin's bootstrap: no group gets a weight of 0, so no rare manoeuvre is lost."""
+        shape = count, len(self.grouped.moments)
+        return self.grouped.summed(np.random.default_rng(0).exponential(size=shape))
+
+    def with_also(self, others: GroupedSamples) -> ArxModel:
+        """The same model, fitted to some more trajectories as well."""
+        own = self.grouped
+        more = others.moments(own.layout.history, own.lead, _FIT_STEPS).moments
+        both = replace(own, moments=np.vstack([own.moments, more]))
+        return unbiased_model(self.problem, both.total())
+
+    @cached_property
+    def slow(self) -> float:
+        """The discount under which a mode that outlasts a trajectory is as good as still."""
+        return 1 - 1 / max(float(np.mean(self.samples.lengths)), _SLOW_STEPS)
+
+    def best_controller(self, history: int, discount: float = 1.0) -> Floats | None:
+        """Design the regulator of the unbiased fit with that history.
+
+        Where states are nearly functions of others, as out of an estimator, the Riccati equation
+        is solvable only with the ridge of the model in use.
+        """
+        total = self.grouped.total().narrowed(history, 0)
+        model = self.model if history == self.history else unbiased_model(self.problem, total)
+        if (best := replace(model, discount=discount).best_controller()) is not None:
+            return best
+        with suppress(DataError, NotStabilizableError, SettingsError):
+            ridged = self.problem.but(history=history, constant=True, discount=discount)
+            return Design(ridged, total.moments[0]).controller
+        return None
+
+    @cached_property
+    def has_slow_mode(self) -> bool:
+        """Whether even the best controller leaves one, which shows that no input reaches it."""
+        hurried = replace(self.model, discount=1 / self.slow)
+        best = self.best_controller(self.history)
+        return best is None or hurried.cost(best) == np.inf

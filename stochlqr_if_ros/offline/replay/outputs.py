@@ -1,0 +1,63 @@
+"""Runs the pipeline on loaded logs, and gives what `replay` shows: its table, JSON and page."""
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from ... import pipeline
+from ...control.removal import remove_worst
+from ...errors import DataError, listed
+from ...identification.dataset import Dataset
+from ...report.document import Document, plain_data, replay_document
+from ...report.text import ranked_table
+from ...validation.evidence import gather_evidence
+from ...valuation.groups import GROUPINGS, score_groups
+from .loading import LoadedLogs
+from .trying import GainSource, gain_to_try
+
+
+class ReplayOutputs:
+    def __init__(self, loaded: LoadedLogs, try_gain: GainSource | None = None) -> None:
+        """Raises DataError, with the likely remedy, if the logs give no regulator."""
+        settings = loaded.settings
+        gain = None if try_gain is None else gain_to_try(try_gain, settings)
+        scored = pipeline.score(Dataset(settings, loaded.trajectories), settings.exact != "never")
+        valuation = scored.valuation
+        if valuation.design is None:
+            cause = scored.objection
+            if len(suspects := scored.dataset.ids[valuation.flagged & ~valuation.quarantined]):
+                cause += (
+                    f"; trajectories {listed(suspects)} are flagged, so try --set quarantine=true"
+                )
+            raise DataError(cause)
+        self.loaded = loaded
+        self.analysis = pipeline.design(scored)
+        tried = None if gain is None else self.analysis.try_gain(gain)
+        self.document = replay_document(
+            self.analysis, loaded.dropped, loaded.warnings, loaded.failures, tried
+        )
+
+    def _with_groups(self, *groupings: str) -> Document:
+        """Groups take refits of their own, so they are scored only when they are shown."""
+        groups = self.document["groups"]
+        for by in (by for by in groupings if by not in groups):
+            groups[by] = list(map(asdict, score_groups(self.analysis.valuation, by)))
+        return self.document
+
+    def as_data(self) -> dict[str, Any]:
+        return dict(plain_data(self._with_groups(*GROUPINGS)))
+
+    def table(self, top: int, group_by: str | None = None) -> str:
+        document = self._with_groups(*filter(None, [group_by]))
+        return ranked_table(self.analysis.valuation, document, top, group_by)
+
+    def page(self) -> str:
+        from ...report.page import render_page
+
+        analysis = self.analysis
+        assert analysis.controller and analysis.static
+        with np.errstate(all="ignore"):
+            evidence = gather_evidence(analysis.valuation, analysis.controller, analysis.static)
+            removal = remove_worst(analysis.valuation)
+        return render_page(analysis, self.document, evidence, removal)

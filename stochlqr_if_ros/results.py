@@ -1,0 +1,70 @@
+"""What the pipeline gives: the result of each stage, and all their warnings."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from . import findings
+from .core.arrays import Floats
+from .findings import Finding, ruled_out_by
+from .identification.dataset import Dataset
+from .identification.stage import Identification
+from .settings import Settings
+from .validation.decide import Verdict
+from .validation.stage import Check, Validation, check_gain
+from .valuation.stage import Valuation
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    dataset: Dataset
+    identification: Identification
+    valuation: Valuation
+    diagnostics: tuple[Finding, ...]
+    controller: Validation | None = None  # None before the design, or if there is no regulator.
+    static: Validation | None = None  # K, likewise.
+
+    @property
+    def settings(self) -> Settings:
+        return self.dataset.settings
+
+    @cached_property
+    def warnings(self) -> tuple[Finding, ...]:
+        """Those on the gains first, then those on the data."""
+        on_data = (*self.diagnostics, *self.identification.warnings, *self.valuation.warnings)
+        if self.controller is None or self.static is None:
+            return on_data
+        on_gains = self.static.synthesis.warnings
+        # A verdict that only repeats another warning is left unsaid.
+        if self.static is not self.controller and not ruled_out_by(on_data):
+            on_gains = self.controller.check.warnings("the controller") + on_gains
+        if not ruled_out_by((*on_data, *self.static.synthesis.warnings)):
+            on_gains = self.static.check.warnings("K") + on_gains
+        if self.controller.check.is_late or self.static.check.is_late:
+            on_gains += (findings.OVER_CHECK_BUDGET().decisive(),)
+        return on_gains + on_data
+
+    @property
+    def objection(self) -> str:
+        """Why K should not be used; empty if it may be."""
+        return ruled_out_by(self.warnings)
+
+    @cached_property
+    def spectral_radius(self) -> float:
+        """The size of the largest pole of the model in use, under K."""
+        design = self.valuation.design
+        if design is None or self.static is None:
+            return np.nan
+        static = self.static.synthesis
+        if not design.problem.history and np.array_equal(static.gain, design.controller):
+            return design.radius  # The paper's, which knows no delay.
+        return float(np.abs(static.model.poles(static.gain)).max())
+
+    def try_gain(self, gain: Floats) -> Check:
+        """Check a user's own gain, given as coefficients in scaled units."""
+        assert self.static is not None
+        if self.static.validator is None:
+            return Check(Verdict.UNCHECKED, self.static.check.reason)
+        with np.errstate(all="ignore"):
+            return check_gain(self.static.validator, gain)

@@ -1,0 +1,1 @@
+"""Whether a controller may be flown: `measure` gives its numbers, `decide` its verdict."""

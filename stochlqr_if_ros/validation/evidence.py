@@ -1,0 +1,108 @@
+"""The evidence on which a control engineer would judge the model and the loop, as numbers."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..core.arrays import Floats
+from ..core.fit import Fit, fit_many
+from ..core.lifting import free_run, step_responses
+from ..timeline.samples import Samples
+from ..valuation.stage import Valuation
+from .stage import Validation
+
+_HORIZON, _WINDOWS = 25, 6  # Steps of each free run, and how many there are.
+_LAGS = 30
+_RESPONSE_STEPS = 50
+_MOST_STEPS = 4000  # Of one trajectory.
+_MOST_TRAJECTORIES = 30
+_MOST_RESAMPLES = 20
+
+
+@dataclass(frozen=True)
+class FreeRuns:
+    """A trajectory beside the model fitted without it, in the robot's units."""
+
+    id: int
+    seconds: Floats
+    logged: Floats  # By step and state.
+    predicted: dict[int, Floats]  # The same, by the step from which the model runs freely.
+
+
+@dataclass(frozen=True)
+class Evidence:
+    unexplained: Floats  # For each state, the share of its motion that the model misses.
+    free_runs: FreeRuns | None  # None with one trajectory.
+    autocorrelation: Floats  # Of the residuals, by lag from 1 and state.
+    white_band: float  # White residuals stay within this.
+    step_response: Floats  # In the robot's units, by step, state and input.
+    step_band: Floats  # The 5% and 95% quantiles of the same, over the resamples.
+    poles: dict[str, Any]  # Of the loop on the resamples, for each gain.
+
+
+def gather_evidence(
+    valuation: Valuation, controller: Validation, static: Validation
+) -> Evidence | None:
+    """None if the gains could not be checked."""
+    if controller.validator is None or valuation.design is None:
+        return None
+    dataset, fit = valuation.identification.dataset, valuation.design.fit
+    layout, scale = fit.layout, dataset.settings.scale
+    in_use = valuation.in_use[valuation.identification.modelled]
+    total = in_use.astype(float) @ valuation.identification.holdouts.moments
+    motion = layout.squares(total)[layout.change] / fit.steps
+    rows = np.flatnonzero(valuation.in_use & ~valuation.flagged).tolist()
+    by_row = {row: own for row in rows if (own := dataset.samples[row])}
+    row = max(reversed(by_row), key=lambda row: min(by_row[row].steps, _HORIZON * _WINDOWS))
+    autocorrelation, count = _autocorrelation(fit, list(by_row.values()))
+    resamples = controller.validator.resamples
+    ours, *others = (
+        step_responses(model.coefficients, layout.nu, _RESPONSE_STEPS)
+        * (scale[: layout.nx, None] / scale[layout.nx :])
+        for model in (controller.synthesis.model, *resamples)
+    )
+    gains = {"K": static} | ({} if static is controller else {"the controller": controller})
+    return Evidence(
+        unexplained=fit.W.diagonal() / (motion + 1e-300),
+        free_runs=_free_runs(valuation, row, by_row[row]) if len(by_row) > 1 else None,
+        autocorrelation=autocorrelation,
+        white_band=2 / count**0.5,
+        step_response=ours,
+        step_band=np.quantile(others, [0.05, 0.95], axis=0),
+        poles={
+            name: np.concatenate([m.poles(own.synthesis.gain) for m in resamples[:_MOST_RESAMPLES]])
+            for name, own in gains.items()
+        },
+    )
+
+
+def _free_runs(valuation: Valuation, row: int, samples: Samples) -> FreeRuns:
+    identification = valuation.identification
+    dataset, problem = identification.dataset, identification.problem
+    others = valuation.in_use & ~valuation.flagged & (np.arange(len(dataset)) != row)
+    total = identification.holdouts.moments[others[identification.modelled]].sum(axis=0)
+    fit, past = fit_many(problem, total), problem.history
+    steps = samples.read(0, past + _HORIZON * _WINDOWS, past)
+    scale, offset = dataset.settings.scale[: problem.nx], dataset.settings.offset[: problem.nx]
+    predicted: dict[int, Floats] = {}
+    for start in range(len(steps.inputs) - past)[::_HORIZON]:
+        known = steps.states[start : start + past + 1]
+        inputs = steps.inputs[start : start + past + _HORIZON]
+        run = free_run(fit.theta[:, : problem.layout.one], known, inputs, fit.constant)
+        predicted[start] = run[past:] * scale + offset
+    seconds = (steps.stamps[past:] - steps.stamps[past]) / 1e9
+    return FreeRuns(int(dataset.ids[row]), seconds, steps.states[past:] * scale + offset, predicted)
+
+
+def _autocorrelation(fit: Fit, every: list[Samples]) -> tuple[Floats, int]:
+    """That of the residuals, and the number of steps behind it."""
+    layout, count = fit.layout, 0
+    sums = np.zeros((_LAGS + 1, layout.nx))
+    for samples in every[:: -(-len(every) // _MOST_TRAJECTORIES)]:
+        steps = samples.read(0, _MOST_STEPS, layout.history)
+        errors = layout.vectors(steps.states, steps.inputs) @ fit.residual_map.T
+        count += len(errors)
+        for lag in range(min(_LAGS + 1, len(errors))):
+            sums[lag] += (errors[lag:] * errors[: len(errors) - lag]).sum(axis=0)
+    return sums[1:] / sums[0], count

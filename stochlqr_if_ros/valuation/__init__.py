@@ -1,0 +1,1 @@
+"""What each trajectory does to the model: flags, quarantine, changes of plant and scores."""
