@@ -259,6 +259,16 @@ OVER_MEMORY_BUDGET = _fault(
 HISTORY_UNUSED = _fault(
     "history-unused", "no trajectory serves a history of {history}, so the model has none",
     "record new ones, or set history: 0")
+TERMS_UNUSED = _fault(
+    "terms-unused", "no trajectory serves the terms, so the model has neither them nor a history",
+    "record new ones, or clear terms")
+HELD_BY_FRICTION = _fault(
+    "held-by-friction",
+    "friction holds the robot throughout {count} trajectories, so they are not in the model and "
+    "have no scores", "harmless; only a robot that moves shows its dynamics", False)
+TIED_TERM = _fault(
+    "tied-term", "in these logs the term {terms} cannot be told from the states and the other "
+    "terms, so its coefficient is guesswork", "take it out of terms, or record over a wider range")
 
 # Flags.
 PLANT_CHANGED = _fault(

@@ -11,11 +11,11 @@ from .diagnostics.stage import diagnose
 from .errors import StoreError
 from .identification.dataset import Dataset
 from .identification.grouping import MomentCache
+from .identification.response import describe
 from .identification.stage import Carryover, identify
 from .results import Analysis
 from .validation.stage import Validation, validate_controller, validate_static
 from .valuation.stage import value
-from .valuation.suspects import find_outliers
 
 Exact = bool | Callable[[Problem, int], bool]
 
@@ -27,13 +27,13 @@ def score(dataset: Dataset, exact: Exact, carryover: Carryover | None = None) ->
     """
     try:
         with np.errstate(all="ignore"):
-            identification = identify(dataset, find_outliers, carryover or Carryover())
+            identification = identify(dataset, carryover or Carryover())
             if not isinstance(exact, bool):
                 exact = exact(identification.problem, int(identification.modelled.sum()))
             valuation = value(identification, exact)
             diagnostics = diagnose(identification, valuation.in_use, valuation.flagged)
     except StoreError:
-        if dataset.settings.history or not any(dataset.samples):
+        if dataset.settings.history or dataset.settings.terms or not any(dataset.samples):
             raise
         # These scores need no samples, and the check will name those that cannot be read.
         return replace(score(dataset.without_samples(), exact, carryover), dataset=dataset)
@@ -60,4 +60,5 @@ def design(
         )
         on_controller(controller)
         static = validate_static(controller, static_gain(fitted, synthesis), warnings)
-    return replace(analysis, controller=controller, static=static)
+        response = describe(analysis.dataset, analysis.valuation.unflagged, fitted)
+    return replace(analysis, response=response, controller=controller, static=static)

@@ -9,6 +9,7 @@ from . import findings
 from .core.arrays import Floats
 from .findings import Finding, ruled_out_by
 from .identification.dataset import Dataset
+from .identification.response import Response
 from .identification.stage import Identification
 from .settings import Settings
 from .validation.decide import Verdict
@@ -22,7 +23,8 @@ class Analysis:
     identification: Identification
     valuation: Valuation
     diagnostics: tuple[Finding, ...]
-    controller: Validation | None = None  # None before the design, or if there is no regulator.
+    response: Response | None = None  # None before the design, or if there is no regulator.
+    controller: Validation | None = None  # Likewise.
     static: Validation | None = None  # K, likewise.
 
     @property

@@ -50,9 +50,15 @@ def initialised(
 ) -> tuple[Path, Path]:
     """Write the logs, and the config that `init` proposes for them with `given` set."""
     write_tables(logs := folder / "logs", runs, period)
-    proposal = propose(find_logs([str(logs)]), given or {})
-    (config := folder / "robot.yaml").write_text(config_text(proposal.settings, proposal.reasons))
-    return logs, config
+    return logs, proposed_config(logs, given or {})
+
+
+def proposed_config(logs: Path, given: Mapping[str, Any]) -> Path:
+    """Run `init` on a folder of logs, and write its config beside that folder."""
+    proposal = propose(find_logs([str(logs)]), given)
+    config = logs.parent / "robot.yaml"
+    config.write_text(config_text(proposal.settings, proposal.reasons))
+    return config
 
 
 def case(name: str, condition: str, seed: int) -> dict[str, Any]:

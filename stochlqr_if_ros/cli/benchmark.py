@@ -6,7 +6,7 @@ from importlib import import_module
 from ..errors import Error
 from . import common
 
-_SUITES = ("paper", "faults", "robots", "verdicts", "crazyflie", "speed")
+_SUITES = ("paper", "faults", "robots", "machines", "verdicts", "crazyflie", "speed")
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -29,10 +29,10 @@ def run(options: Namespace) -> int:
     if bool(options.logs) != (options.suite == "crazyflie"):
         raise Error("the crazyflie suite needs the flights' folder, and no other suite takes logs")
     if options.figure and (
-        options.suite in ("verdicts", "speed")
+        options.suite in ("machines", "verdicts", "speed")
         or options.figure[-4:] not in (".png", ".svg", ".pdf")
     ):
-        raise Error("--figure takes a .png, .svg or .pdf file, and verdicts and speed have none")
+        raise Error("--figure takes a .png, .svg or .pdf file, and this suite may have none")
     check_outputs([options.json, options.figure])
     suite = import_module(f"..benchmark.{options.suite}", __package__)
     outcome = suite.run(Request(options.only, options.seeds, options.quick, options.logs))

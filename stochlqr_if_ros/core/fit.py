@@ -38,6 +38,11 @@ class Fit:
     def B(self) -> Floats:
         return self.theta[..., self.layout.nx : self.layout.nx + self.layout.nu]
 
+    def on_term(self, term: int) -> Floats:
+        """The coefficients of one term, with a column for each lag."""
+        layout = self.layout
+        return self.theta[..., np.flatnonzero(layout.signals == layout.nx + layout.nu + term)]
+
     @property
     def constant(self) -> Floats:
         return np.asarray(self.theta[..., self.layout.one :].sum(axis=-1))

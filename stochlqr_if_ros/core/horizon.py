@@ -38,7 +38,9 @@ def _drifts(design: Design) -> bool:
     the Hautus test at z = 1, as a Wald test."""
     problem, fit = design.problem, design.fit
     sums = np.zeros((problem.regressors, problem.nx + problem.nu))
-    sums[: problem.layout.one] = np.tile(np.eye(problem.nx + problem.nu), (problem.history + 1, 1))
+    sums[: problem.layout.linear] = np.tile(
+        np.eye(problem.nx + problem.nu), (problem.history + 1, 1)
+    )
     hautus = fit.theta @ sums - np.eye(problem.nx, problem.nx + problem.nu)
     doubt = sums.T @ cholesky_solve(design.factor, sums) / fit.steps
     chance = 14 + 2 * problem.nu  # Far out in chi-square with nu + 1 degrees of freedom.

@@ -116,18 +116,6 @@ def state_space(on_states: Floats, on_inputs: Floats) -> tuple[Floats, Floats, F
     return A, B, np.eye(nx, len(A)), np.zeros((nx, nu))
 
 
-def free_run(
-    coefficients: Floats, known: Floats, inputs: Floats, constant: Floats | float = 0.0
-) -> Floats:
-    """The states that follow the `known` ones, which cover the history, under all of `inputs`."""
-    nx, past = known.shape[1], len(known) - 1
-    z = np.zeros((len(inputs) + 1, nx + inputs.shape[1]))
-    z[: len(known), :nx], z[:-1, nx:] = known, inputs
-    for t in range(past, len(inputs)):
-        z[t + 1, :nx] = coefficients @ z[t - past : t + 1][::-1].ravel() + constant
-    return z[:, :nx]
-
-
 def step_responses(coefficients: Floats, nu: int, steps: int) -> Floats:
     """From rest, to a unit step of each input: by step from 0, state and input."""
     nx = len(coefficients)

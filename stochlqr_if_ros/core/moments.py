@@ -1,6 +1,6 @@
 """A trajectory as its second moments: S = sum of v v' over its steps, v = [z; 1; x+ - x].
 
-Here z is [x; u], followed by the same for each past step of the history.
+Here z is [x; u], followed by the same for each past step of the history, and then any terms.
 The change x+ - x stands in for x+, whose moments cancel catastrophically when the state is
 large beside the noise. The 1 carries the step count and the sums. S is kept as its upper triangle.
 """
@@ -11,7 +11,8 @@ from functools import lru_cache
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from .arrays import Floats, Ints
+from .arrays import Bools, Floats, Ints
+from .terms import NO_TERMS, Terms
 
 _BATCH_FLOATS = 1 << 16  # A batch of unpacked moments stays within the processor's cache.
 _LONG_HISTORY = 3  # From here on, the Toeplitz structure saves time.
@@ -20,9 +21,20 @@ _LONG_HISTORY = 3  # From here on, the Toeplitz structure saves time.
 class Layout:
     """Where each part of v sits, and the packing of S."""
 
-    def __init__(self, nx: int, nu: int, history: int = 0) -> None:
-        self.nx, self.nu, self.history = nx, nu, history
-        self.one = (nx + nu) * (history + 1)
+    def __init__(self, nx: int, nu: int, history: int = 0, terms: Terms = NO_TERMS) -> None:
+        self.nx, self.nu, self.history, self.terms = nx, nu, history, terms
+        self.linear = (nx + nu) * (history + 1)  # The terms start here.
+        # What each entry of z is: its lag, and its place among the states, inputs and terms.
+        entries = [(lag, k) for lag in range(history + 1) for k in range(nx + nu)]
+        entries += [
+            (lag, nx + nu + k)
+            for lag in range(history + 1)
+            for k, term in enumerate(terms.each)
+            if lag + term.uses_rate <= history
+        ]
+        self.lags, self.signals = np.array(entries).T
+        self.is_input = (nx <= self.signals) & (self.signals < nx + nu)
+        self.one = len(entries)
         self.width = self.one + 1 + nx
         self.change = slice(self.one + 1, self.width)
         self._rows, self._columns = np.triu_indices(self.width)
@@ -44,19 +56,35 @@ class Layout:
         return (v.T @ v)[self._rows, self._columns]
 
     def vectors(self, states: Floats, inputs: Floats) -> Floats:
-        """v for each step of a run that has the history behind it."""
+        """v for each step of a run that has the history behind it.
+
+        It is zero where dry friction holds the robot, since the model is of a robot that slides.
+        """
         count, width = max(len(inputs) - self.history, 0), self.nx + self.nu
         v = np.empty((count, self.width))
         if count:
             newest_first = np.hstack([states[:-1], inputs])[::-1].ravel()
-            v[:, : self.one] = sliding_window_view(newest_first, self.one)[::-width]
+            v[:, : self.linear] = sliding_window_view(newest_first, self.linear)[::-width]
             v[:, self.one] = 1.0
             v[:, self.change] = np.diff(states[self.history :], axis=0)
+        if count and self.terms:
+            before = np.vstack([states[:1], states[:-1]])
+            rows = np.arange(self.history, len(inputs))[:, None] - self.lags[self.linear :]
+            which = self.signals[self.linear :] - width
+            v[:, self.linear : self.one] = self.terms.regressors(states, before)[rows, which]
+            stuck = self.terms.stuck(states, before)[self.history :]
+            v[stuck[:-1] & stuck[1:]] = 0.0
         return v
+
+    def only(self, kept: Bools) -> Floats:
+        """A mask for packed moments, which zeroes the entries of z that are not `kept`."""
+        whole = np.ones(self.width)
+        whole[: self.one] = kept
+        return self.pack(np.outer(whole, whole))
 
     def run_moments(self, runs: Iterable[tuple[Floats, Floats]]) -> Floats:
         """The packed moments of all the `vectors` of runs, each given as states and inputs."""
-        if self.history < _LONG_HISTORY:
+        if self.history < _LONG_HISTORY or self.terms:
             products = (v.T @ v for v in (self.vectors(*run) for run in runs))
             return self.pack(sum(products, np.zeros((self.width, self.width))))
         # A block of S is the one before it on its diagonal, but for a step at each end of a run.
@@ -75,8 +103,18 @@ class Layout:
                 S[row : row + width, row:one] += S[row - width : row, row - width : one - width]
         return self.pack(S)
 
-    def selection(self, columns: Ints, narrow: "Layout") -> Ints:
-        """Which packed entries give the moments of another layout, whose z is these columns."""
+    def selection(self, narrow: "Layout", later: int = 0) -> Ints:
+        """Which packed entries give the moments of a layout with less history or fewer terms.
+
+        Its commands are those of `later` steps further back.
+        """
+        width = self.nx + self.nu
+        signal_of = np.r_[:width, [width + self.terms.each.index(t) for t in narrow.terms.each]]
+        place = np.zeros((self.history + 1, width + len(self.terms)), dtype=int)
+        place[self.lags, self.signals] = np.arange(self.one)
+        columns = place[
+            narrow.lags + later * narrow.is_input, signal_of.astype(int)[narrow.signals]
+        ]
         kept = np.r_[columns, self.one : self.width]
         return np.asarray(self._places[kept[narrow._rows], kept[narrow._columns]])
 
@@ -115,9 +153,9 @@ class Layout:
             yield rows, _sum_of_others(moments[rows]) + rest
 
 
-@lru_cache(maxsize=16)
-def layout_of(nx: int, nu: int, history: int) -> Layout:
-    return Layout(nx, nu, history)
+@lru_cache(maxsize=32)
+def layout_of(nx: int, nu: int, history: int, terms: Terms = NO_TERMS) -> Layout:
+    return Layout(nx, nu, history, terms)
 
 
 def _sum_of_others(rows: Floats) -> Floats:

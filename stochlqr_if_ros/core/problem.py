@@ -11,6 +11,8 @@ from ..errors import SettingsError, nearest
 from .arrays import Floats, symmetric
 from .lifting import Lifting, delay_map, padded
 from .moments import layout_of
+from .prior import NO_PRIOR, Prior
+from .terms import NO_TERMS, Terms
 
 MAX_DIMENSION = 200
 MAX_HISTORY = 64
@@ -40,6 +42,8 @@ class Problem:
         history: int = 0,
         delay: float = 0.0,
         discount: float = 1.0,
+        prior: Prior = NO_PRIOR,
+        terms: Terms = NO_TERMS,
     ) -> None:
         for name, size in (("nx", nx), ("nu", nu)):
             if not _is(size, Integral) or not 1 <= size <= MAX_DIMENSION:
@@ -51,16 +55,17 @@ class Problem:
         if solver not in SOLVERS:
             raise SettingsError(f"unknown solver {solver!r}; {nearest(str(solver), SOLVERS)}")
         self.nx, self.nu = int(nx), int(nu)
-        check_history(self.nx, self.nu, history, delay)
+        check_history(self.nx, self.nu, history, delay, len(terms))
+        self.prior, self.terms = prior, terms
         self.history, self.delay, self.discount = int(history), delay, discount
-        self.layout = layout_of(self.nx, self.nu, self.history)
+        self.layout = layout_of(self.nx, self.nu, self.history, terms)
         self.lifting = Lifting(self.nx, self.nu, self.history, self.history + math.ceil(delay))
         self.Q = weight_matrix("Q (cost.q)", q, self.nx, definite=False)
         self.R = weight_matrix("R (cost.r)", r, self.nu, definite=True)
         self.ridge, self.constant, self.solver = float(ridge), bool(constant), solver
         self.regressors = self.layout.one + self.constant
         # The constant is not penalised, so that with it the fit does not depend on the offsets.
-        self.ridges = np.full(self.layout.one, self.ridge)
+        self.ridges = self.ridge + prior.ridges(self.layout)
         self.penalty = np.diag(padded(self.ridges, self.regressors))
         self.standstill = np.eye(self.nx, self.regressors)  # The parameters of x+ = x.
         self.lifted_Q = self.lifting.leading_block(self.Q)
@@ -68,20 +73,31 @@ class Problem:
 
     def but(self, **changes: Any) -> "Problem":
         """A copy with some arguments changed."""
-        names = ("nx", "nu", "ridge", "constant", "solver", "history", "delay", "discount")
+        names = (
+            "nx",
+            "nu",
+            "ridge",
+            "constant",
+            "solver",
+            "history",
+            "delay",
+            "discount",
+            "prior",
+            "terms",
+        )
         return Problem(
             q=self.Q, r=self.R, **{name: getattr(self, name) for name in names} | changes
         )
 
     def coefficients(self, theta: Floats) -> Floats:
-        """The model, less its constant, on commands as they are sent."""
-        fitted = theta[..., : self.layout.one]
+        """The linearised model, less its constant, on commands as they are sent."""
+        fitted = theta[..., : self.layout.linear]
         return fitted if self._delay_map is None else fitted @ self._delay_map
 
     def dynamics(self, theta: Floats) -> tuple[Floats, Floats]:
         """The A and B that the regulator is designed for."""
         if self.lifting.size == self.nx and self.discount == 1:
-            return theta[..., : self.nx], theta[..., self.nx : self.layout.one]
+            return theta[..., : self.nx], theta[..., self.nx : self.layout.linear]
         A, B = self.lifting.dynamics(self.coefficients(theta))
         return self.discount * A, self.discount * B
 
@@ -98,13 +114,13 @@ def longest_history(nx: int, nu: int) -> int:
     return min(max(MAX_LIFTED // (nx + nu) - 1, 0), MAX_HISTORY)
 
 
-def check_history(nx: int, nu: int, history: int, delay: float = 0.0) -> None:
+def check_history(nx: int, nu: int, history: int, delay: float = 0.0, terms: int = 0) -> None:
     if not _is(history, Integral) or history < 0:
         raise SettingsError(f"history is {history!r}; give a whole number of steps, or auto")
-    if history > longest_history(nx, nu):
+    if history > longest_history(nx + terms, nu):
         raise SettingsError(
-            f"history is {history}, but the limit for {nx + nu} signals is "
-            f"{longest_history(nx, nu)}; lower it, raise period, or list fewer signals"
+            f"history is {history}, but the limit for {nx + nu + terms} signals is "
+            f"{longest_history(nx + terms, nu)}; lower it, raise period, or list fewer signals"
         )
     if Lifting(nx, nu, history, history + math.ceil(delay)).size > MAX_LIFTED or delay > MAX_DELAY:
         raise SettingsError(

@@ -6,6 +6,7 @@ from ..identification.stage import Identification
 from .actuators import actuator_doubts
 from .excitation import excitation_doubts
 from .signals import poor_prediction, signal_doubts
+from .terms import tied_terms
 
 
 def diagnose(identification: Identification, in_use: Bools, flagged: Bools) -> tuple[Finding, ...]:
@@ -13,9 +14,11 @@ def diagnose(identification: Identification, in_use: Bools, flagged: Bools) -> t
     dataset = identification.dataset
     settings, used = dataset.settings, dataset.subset(in_use)
     unflagged = dataset.samples_by_id(in_use & ~flagged)
+    holdouts, kept = identification.holdouts, in_use[identification.modelled]
     return (
         *excitation_doubts(settings, used.moments.sum(axis=0), identification.problem.history),
         *signal_doubts(used),
-        *poor_prediction(settings, identification.holdouts, in_use[identification.modelled]),
+        *poor_prediction(settings, holdouts, kept),
+        *tied_terms(holdouts.problem.layout, kept.astype(float) @ holdouts.moments),
         *actuator_doubts(settings, list(unflagged.values())),
     )

@@ -8,10 +8,13 @@ from itertools import compress
 import numpy as np
 
 from ..core.arrays import Bools, Floats, Ints
+from ..core.terms import NO_TERMS, Terms
 from ..settings import Settings
 from ..timeline.samples import Samples
 from ..timeline.trajectory import Trajectory
+from .dead_zones import with_dead_zones
 
+_NOISE_RUNS, _NOISE_STEPS = 16, 1000  # Enough to tell the noise to within a few percent.
 _WHOLE_STEP = 0.02  # A delay this near to a whole number of steps is one, but for rounding.
 
 
@@ -51,6 +54,16 @@ class Dataset:
         """`input.delay`, in steps."""
         steps = self.settings.input_delay / self.period
         return float(round(steps)) if abs(steps - round(steps)) < _WHOLE_STEP else steps
+
+    @cached_property
+    def terms(self) -> Terms:
+        """The settings' terms, with their dead zones measured."""
+        if not self.settings.terms:
+            return NO_TERMS
+        every = list(filter(None, self.samples))
+        steps = [own.read(0, _NOISE_STEPS) for own in every[:: len(every) // _NOISE_RUNS + 1]]
+        terms = replace(self.settings.parsed_terms, period=float(f"{self.period:.4g}"))
+        return with_dead_zones(terms, [(own.states, own.inputs) for own in steps])
 
     def subset(self, chosen: Bools) -> "Dataset":
         if chosen.all():

@@ -15,6 +15,7 @@ import numpy as np
 
 from ..core.arrays import Floats
 from ..core.moments import Layout, layout_of
+from ..core.terms import Terms
 from ..timeline.samples import PART_ROWS, Samples
 
 _MOST_GROUPS = 48
@@ -55,13 +56,10 @@ class GroupedMoments:
 
     def narrowed(self, history: int, lead: int) -> "GroupedMoments":
         """The same steps, with a shorter history and perhaps later commands."""
-        nx, nu = self.layout.nx, self.layout.nu
-        layout = layout_of(nx, nu, history)
-        columns = np.arange(layout.one)
-        columns += (columns % (nx + nu) >= nx) * (self.lead - lead) * (nx + nu)
-        return GroupedMoments(
-            layout, self.moments.take(self.layout.selection(columns, layout), 1), lead
-        )
+        wide = self.layout
+        layout = layout_of(wide.nx, wide.nu, history, wide.terms)
+        entries = wide.selection(layout, self.lead - lead)
+        return GroupedMoments(layout, self.moments.take(entries, 1), lead)
 
     @property
     def longest(self) -> int:
@@ -122,16 +120,16 @@ class GroupedSamples:
             ]
         return self._thinned[most_steps]
 
-    def moments(self, history: int, lead: int, most_steps: int) -> GroupedMoments:
+    def moments(self, history: int, lead: int, most_steps: int, terms: Terms) -> GroupedMoments:
         """Sum the lagged moments of each group, thinned to about `most_steps`."""
-        layout = layout_of(self.nx, self.nu, history)
+        layout = layout_of(self.nx, self.nu, history, terms)
 
         def moments_of(group: Group) -> Floats:
             return layout.run_moments(samples_of(piece, history, lead) for piece in group)
 
         rows = np.array(
             [
-                self._cache.get((group, history, lead), partial(moments_of, group))
+                self._cache.get((group, history, lead, terms), partial(moments_of, group))
                 for group in self.groups(most_steps)
             ]
         )

@@ -1,6 +1,6 @@
 """Which history to use: the shortest whose controller does well on the validation model."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import TypeVar
@@ -19,6 +19,8 @@ Key = TypeVar("Key")
 _ENOUGH = 1.02  # A cost this near to the best is not worth a longer history.
 _RESAMPLES, _LARGE = 7, 120  # Fewer past so many states.
 _MOST_OPTIMISM = 1.0  # Of the cost.
+_ROBUSTNESS_RESAMPLES = 12
+_CLEARLY_FEWER = 2  # Failures; one fewer may be chance.
 _STAY, _SHORTEN = 1.05, 1.005  # The history in use gives way only to a clear reason.
 
 
@@ -36,7 +38,7 @@ def cost_on(
 ) -> float:
     """The cost of the controller that `problem` gives from the same data, or from `total`."""
     if total is None:
-        total = validation.grouped.total().narrowed(problem.history, 0).moments[0]
+        total = _total(validation, problem.history)
     try:
         controller = design_for(problem, total).controller
     except (DataError, NotStabilizableError):
@@ -71,14 +73,75 @@ def _without_optimism(
 
 
 def choose_history(
-    validation: ValidationModel, problem: Problem, in_use: int | None = None
+    validation: ValidationModel, problems: Mapping[int, Problem], in_use: int | None = None
 ) -> Choice:
-    least = int(problem.delay > 0)  # With none, K would be the paper's, which ignores the delay.
-    most = max(min(validation.predictive, validation.history), least)
+    """Choose among `problems`, given by history in rising order, by their controllers."""
+    most = max(min(validation.predictive, validation.history), min(problems, default=0))
+    usual = {p: problem for p, problem in problems.items() if p <= most and p in HISTORIES}
+    return _cheapest(validation, usual or problems, in_use)
+
+
+def most_robust(
+    validation: ValidationModel, problems: Mapping[int, Problem], first: int
+) -> Choice | None:
+    """Another history whose controller holds on more resamples than that of `first`, if any does.
+
+    The shortest history that is good on the validation model may sit on the edge of stability.
+    """
+    resampled = validation.resampled(_ROBUSTNESS_RESAMPLES)
+    models = [validation.fitted(resampled, row) for row in range(_ROBUSTNESS_RESAMPLES)]
+    discount = 1.0
+
+    def failures(history: int, most: int) -> int:
+        """Counted only until they exceed `most`."""
+        try:
+            controller = design_for(problems[history], _total(validation, history)).controller
+        except (DataError, NotStabilizableError):
+            return len(models)
+        count = 0
+        for model in models:
+            count += replace(model, discount=discount).cost(controller) == np.inf
+            if count > most:
+                break
+        return count
+
+    if (before := failures(first, len(models))) and validation.has_slow_mode:
+        discount = validation.slow
+        before = failures(first, len(models))
+    best, least = first, before
+    for history in (p for p in problems if p != first and p <= validation.history):
+        if least and (count := failures(history, least - 1)) < least:
+            best, least = history, count
+    if before - least < _CLEARLY_FEWER:
+        return None
+    return Choice(
+        best,
+        f"Its controller holds on {len(models) - least} of {len(models)} resamples, and that of a "
+        f"history of {first} on {len(models) - before}.",
+    )
+
+
+def problems_by_history(
+    problem: Problem, least: int = 0, histories: Iterable[int] = HISTORIES
+) -> dict[int, Problem]:
+    """The same problem with each history from `least` on that the limit on size allows."""
+    # With no history, K would be the paper's, which ignores the delay.
+    least = max(least, problem.delay > 0, problem.terms.least_history)
     problems = {}
-    for history in (p for p in HISTORIES if least <= p <= most):
-        with suppress(SettingsError):  # Past the limit on size.
+    for history in (p for p in histories if p >= least):
+        with suppress(SettingsError):
             problems[history] = problem.but(history=history)
+    return problems
+
+
+def _total(validation: ValidationModel, history: int) -> Floats:
+    return np.asarray(validation.grouped.total().narrowed(history, 0).moments[0])
+
+
+def _cheapest(
+    validation: ValidationModel, problems: Mapping[int, Problem], in_use: int | None
+) -> Choice:
+    """The shortest history whose controller costs as little on the validation model as any."""
     if len(problems) < 2:
         return Choice(next(iter(problems), 0), "No longer history predicts held-out steps better.")
     costs, discount = costs_on(validation, problems)
@@ -111,10 +174,9 @@ def choose_history(
 def measured_history(
     samples: Mapping[int, Samples], problem: Problem, in_use: int | None = None
 ) -> int:
-    """Choose the history; 0 if the samples are too few to tell."""
+    """Choose the history; the least if the samples are too few to tell."""
     with suppress(DataError), np.errstate(all="ignore"):
         if samples:
-            return choose_history(
-                ValidationModel(GroupedSamples(samples), problem), problem, in_use
-            ).history
-    return 0
+            validation = ValidationModel(GroupedSamples(samples), problem)
+            return choose_history(validation, problems_by_history(problem), in_use).history
+    return problem.terms.least_history

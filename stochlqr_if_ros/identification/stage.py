@@ -1,7 +1,6 @@
 """Identification: the order of the ARX model, and each trajectory's moments in that model."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -15,6 +14,7 @@ from .dataset import Dataset
 from .grouping import MomentCache, lagged_moments
 from .holdout import Holdouts
 from .order import measured_history
+from .wild import tame_samples
 
 LIVE_BUDGET, DESK_BUDGET = 256 << 20, 2 << 30  # Bytes of lagged moments.
 _NEWS = 0.1  # The share of steps that must be new before `auto` measures again.
@@ -43,32 +43,35 @@ class Identification:
         return self.holdouts.problem
 
 
-def identify(
-    dataset: Dataset, find_outliers: Callable[[Identification], Bools], carryover: Carryover
-) -> Identification:
-    """Settle the model's history and gather its moments.
-
-    A corrupt trajectory would decide `history: auto`, so `find_outliers` is first asked which
-    ones to leave out of that choice.
-    """
+def identify(dataset: Dataset, carryover: Carryover) -> Identification:
+    """Settle the model's history, and gather each trajectory's moments in that model."""
     settings = dataset.settings
     memoryless = without_history(dataset)
     history = settings.history
     if isinstance(history, str):
-        history = _auto_history(memoryless, find_outliers, carryover)
+        history = _auto_history(dataset, carryover)
     carryover.cache.forget_unused()
-    if not history:
+    if not history and not dataset.terms:
         return memoryless
-    problem = settings.problem.but(history=history, delay=dataset.delay)
+    # With no history the scores are the paper's, which know no delay.
+    delay = dataset.delay if history else 0.0
+    problem = settings.problem.but(history=history, delay=delay, terms=dataset.terms)
     modelled, warnings = _modelled(problem, dataset, carryover.budget)
-    if not modelled.any():
-        warnings += (findings.HISTORY_UNUSED(history=history),)
-        return Identification(dataset, memoryless.holdouts, memoryless.modelled, warnings)
     moments = np.empty((int(modelled.sum()), problem.layout.size))
     for row, samples in enumerate(filter(None, dataset.subset(modelled).samples)):
         work = partial(lagged_moments, problem.layout, samples)
         is_live = carryover.budget == LIVE_BUDGET
-        moments[row] = carryover.cache.get((samples, history), work) if is_live else work()
+        key = samples, history, problem.terms
+        moments[row] = carryover.cache.get(key, work) if is_live else work()
+    if not (slides := problem.layout.steps(moments) > 0).all():
+        warnings += (findings.HELD_BY_FRICTION(count=np.count_nonzero(~slides)),)
+        modelled[modelled] = slides
+        moments = moments[slides]
+    if not modelled.any():
+        unused = (
+            findings.TERMS_UNUSED() if dataset.terms else findings.HISTORY_UNUSED(history=history)
+        )
+        return replace(memoryless, warnings=(*warnings, unused))
     return Identification(dataset, Holdouts(problem, moments), modelled, warnings)
 
 
@@ -93,19 +96,14 @@ def _modelled(problem: Problem, dataset: Dataset, budget: int) -> tuple[Bools, t
     return modelled, tuple(warnings)
 
 
-def _auto_history(
-    memoryless: Identification,
-    find_outliers: Callable[[Identification], Bools],
-    carryover: Carryover,
-) -> int:
-    dataset = memoryless.dataset
+def _auto_history(dataset: Dataset, carryover: Carryover) -> int:
     steps = dict(zip(dataset.ids.tolist(), dataset.steps.tolist(), strict=True))
     known = steps | carryover.measured_on
     news = sum(known[key] for key in steps.keys() ^ carryover.measured_on.keys())
     is_settled = carryover.measured_for == dataset.settings and news < _NEWS * sum(steps.values())
     if carryover.history is None or not is_settled:
-        samples = dataset.samples_by_id(~find_outliers(memoryless))
-        problem = memoryless.problem.but(delay=dataset.delay)
+        samples = tame_samples(dataset)
+        problem = dataset.settings.problem.but(delay=dataset.delay, terms=dataset.terms)
         carryover.history = measured_history(samples, problem, carryover.history)
         carryover.measured_on = steps
         carryover.measured_for = dataset.settings

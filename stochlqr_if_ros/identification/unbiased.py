@@ -6,8 +6,9 @@ import numpy as np
 
 from ..core.arrays import Floats
 from ..core.fit import Fit, least_squares
-from ..core.lifting import delay_map
+from ..core.lifting import delay_map, step_responses
 from ..core.moments import Layout
+from ..core.prior import NO_PRIOR, Prior, tuned_prior
 from ..core.problem import Problem
 from .arx import ArxModel
 from .grouping import GroupedMoments
@@ -17,6 +18,8 @@ _RIDGE = 1e-12  # Of each signal's variance: just enough for signals that are fu
 _ROUNDING = 1e-14  # Of its mean square, which is the precision of that variance.
 _RETRIES = 100.0 ** np.arange(6)  # Factors on the ridge, tried until the fit succeeds.
 _LEAST_NOISE = 1e-12  # Of a state's squared motion, so that noise-free logs have costs too.
+_RESPONSE_STEPS = 8
+_SETTLED = 0.1  # Of a step response: if the prior moves it less, the data have settled it.
 _PERFECT = 1e-8  # Likewise: smaller errors of prediction count as equal.
 
 
@@ -29,22 +32,46 @@ def _centred(layout: Layout, total: Floats) -> tuple[Floats, Floats]:
     return covariance, ridge
 
 
-def unbiased_fit(layout: Layout, total: Floats) -> Fit:
-    """Fit one row of moments by least squares, with a constant term and next to no ridge."""
-    ridge = _centred(layout, total)[1]
+def needed_prior(layout: Layout, total: Floats) -> Prior:
+    """The likeliest prior for one row of moments, if they leave the step response open.
+
+    Where the data settle the response, a prior can only add bias, and under feedback a little of
+    that topples a robot. Where they do not, as under a smooth command, it removes sheer noise.
+    """
+    prior = tuned_prior(layout, total, _centred(layout, total)[1])
+    faded, free = (unbiased_fit(layout, total, own) for own in (prior, NO_PRIOR))
+    return prior if responses_differ(faded, free) else NO_PRIOR
+
+
+def responses_differ(fit: Fit, other: Fit) -> bool:
+    """Whether the first steps of two models' step responses differ notably."""
+    layout = fit.layout
+    steps = max(layout.history, _RESPONSE_STEPS)
+    ours, theirs = (
+        step_responses(f.theta[:, : layout.linear], layout.nu, steps) for f in (fit, other)
+    )
+    return not np.linalg.norm(theirs - ours) <= _SETTLED * np.linalg.norm(ours)
+
+
+def unbiased_fit(layout: Layout, total: Floats, prior: Prior = NO_PRIOR) -> Fit:
+    """Fit one row of moments with a constant term, and next to no ridge beyond the `prior`."""
+    ridge, fading = _centred(layout, total)[1], prior.ridges(layout)
     for factor in _RETRIES:
-        fit = least_squares(layout, total, factor * ridge, constant=True, shrinks_state=False)
+        penalty = factor * ridge + fading
+        fit = least_squares(layout, total, penalty, constant=True, shrinks_state=False)
         if not np.isnan(fit.theta).any():
             break
     motion = layout.squares(total)[layout.change] / fit.steps
     return replace(fit, W=fit.W + np.diag(_LEAST_NOISE * motion))
 
 
-def unbiased_model(problem: Problem, grouped: GroupedMoments, row: int = 0) -> ArxModel:
-    """The same for one row of `grouped`, with the weights and the delay of `problem`."""
+def unbiased_model(
+    problem: Problem, grouped: GroupedMoments, row: int = 0, prior: Prior = NO_PRIOR
+) -> ArxModel:
+    """The same for one row of `grouped`, linearised, with the weights and delay of `problem`."""
     layout = grouped.layout
-    fit = unbiased_fit(layout, grouped.moments[row])
-    coefficients = fit.theta[:, : layout.one]
+    fit = unbiased_fit(layout, grouped.moments[row], prior)
+    coefficients = fit.theta[:, : layout.linear]
     if delay := problem.delay - grouped.lead:
         coefficients = coefficients @ delay_map(layout.nx, layout.nu, layout.history, delay)
     return ArxModel(coefficients, fit.W, problem.Q, problem.R)
@@ -62,15 +89,13 @@ def input_novelty(grouped: GroupedMoments) -> Floats:
 def commands_matter(grouped: GroupedMoments) -> bool:
     """Test by likelihood ratio whether the commands help to predict any state."""
     layout, total = grouped.layout, grouped.moments[0]
-    places = np.arange(layout.width)
-    kept = (places % (layout.nx + layout.nu) < layout.nx) | (places >= layout.one)
     rounding = 1e-9 * layout.squares(total)[layout.change] / layout.steps(total) + 1e-300
     with_them, without = (
         np.maximum(unbiased_fit(layout, moments).W.diagonal(), rounding)
-        for moments in (total, total * layout.pack(np.outer(kept, kept).astype(float)))
+        for moments in (total, total * layout.only(~layout.is_input))
     )
     # Laurent and Massart's bound on the tail of chi-square, at a chance of exp(-rarity).
-    freedom = np.count_nonzero(~kept)
+    freedom = np.count_nonzero(layout.is_input)
     rarity = 3 + np.log(layout.nx)
     chance = freedom + 2 * np.sqrt(freedom * rarity) + 2 * rarity
     return bool((layout.steps(total) - layout.one) * np.log(without / with_them).max() > chance)

@@ -15,13 +15,13 @@ from ..core.problem import MAX_HISTORY, Problem
 from ..errors import DataError, NotStabilizableError, SettingsError
 from .arx import ArxModel
 from .grouping import STEPS_PER_REGRESSOR, GroupedMoments, GroupedSamples
-from .unbiased import held_out_error, in_folds, unbiased_model
+from .unbiased import held_out_error, in_folds, needed_prior, unbiased_model
 
 HISTORIES = (0, 1, 2, 4, 8, 16, 32)
 _LEAST_HISTORY = 8  # Enough to show the bias that noisy sensors give a memoryless model.
 _AMPLE = 60  # Steps per regressor, with which needless regressors do no harm.
 _SCANT = (6, 3)  # Steps per regressor of the second opinions.
-_USUAL_REGRESSORS = 400  # Time grows with their cube.
+USUAL_REGRESSORS = 400  # Time grows with their cube.
 _MOST_REGRESSORS = 640  # Allowed for a history no longer than the least.
 _MOST_LEAD = 4  # Steps of input.delay that are not taken on trust.
 _CHOICE_STEPS, _FIT_STEPS = 1024, 2048  # Per group, unless the check asks for more.
@@ -34,7 +34,7 @@ def longest_supported(
 ) -> int:
     """The longest history up to `wanted` that the samples and the limit on size allow; else 0."""
     for history in (wanted, 48, 32, 24, 16, 12, 8, 6, 4, 2, 1):
-        limit = _USUAL_REGRESSORS if history > _LEAST_HISTORY else _MOST_REGRESSORS
+        limit = USUAL_REGRESSORS if history > _LEAST_HISTORY else _MOST_REGRESSORS
         if (
             history <= min(wanted, MAX_HISTORY)
             and (samples.nx + samples.nu) * (history + 1) <= limit
@@ -69,7 +69,12 @@ class ValidationModel:
         wanted = max(self._least_history(), 2 * self.predictive, 2 * problem.history)
         self.history = longest_supported(samples, wanted, self._lead)
         self.grouped = self._moments(self.history, _FIT_STEPS)
-        self.model = unbiased_model(problem, self.grouped.total())
+        self.prior = needed_prior(self.grouped.layout, self.grouped.total().moments[0])
+        self.model = self.fitted(self.grouped.total())
+
+    def fitted(self, grouped: GroupedMoments, row: int = 0) -> ArxModel:
+        """Fit one row of `grouped` as the validation model is fitted, under its prior."""
+        return unbiased_model(self.problem, grouped, row, self.prior)
 
     def _least_history(self) -> int:
         """Where few steps show no memory at all, a long model would show only its own noise."""
@@ -79,7 +84,10 @@ class ValidationModel:
 
     def _moments(self, history: int, most_steps: int) -> GroupedMoments:
         found = self.samples.moments(
-            history + self._lead, self._lead - self.shift, most_steps * self._effort
+            history + self._lead,
+            self._lead - self.shift,
+            most_steps * self._effort,
+            self.problem.terms,
         )
         return replace(found, lead=self._lead)
 
@@ -94,7 +102,7 @@ class ValidationModel:
             for per_regressor in (STEPS_PER_REGRESSOR, *_SCANT)
         )
         return [
-            unbiased_model(self.problem, self._moments(history, _FIT_STEPS).total())
+            self.fitted(self._moments(history, _FIT_STEPS).total())
             for history in sorted(set(scant))
             if history > supported
         ]
@@ -114,9 +122,9 @@ class ValidationModel:
     def with_also(self, others: GroupedSamples) -> ArxModel:
         """The same model, fitted to some more trajectories as well."""
         own = self.grouped
-        more = others.moments(own.layout.history, own.lead, _FIT_STEPS).moments
+        more = others.moments(own.layout.history, own.lead, _FIT_STEPS, own.layout.terms).moments
         both = replace(own, moments=np.vstack([own.moments, more]))
-        return unbiased_model(self.problem, both.total())
+        return self.fitted(both.total())
 
     @cached_property
     def slow(self) -> float:
@@ -130,7 +138,7 @@ class ValidationModel:
         is solvable only with the ridge of the model in use.
         """
         total = self.grouped.total().narrowed(history, 0)
-        model = self.model if history == self.history else unbiased_model(self.problem, total)
+        model = self.model if history == self.history else self.fitted(total)
         if (best := replace(model, discount=discount).best_controller()) is not None:
             return best
         with suppress(DataError, NotStabilizableError, SettingsError):

@@ -3,13 +3,16 @@
 import json
 import math
 from collections.abc import Mapping
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
 from .. import findings
 from ..control.synthesis import in_robot_units, robot_gain
+from ..core.fit import Fit
 from ..findings import Finding
+from ..identification.response import Response
 from ..results import Analysis
 from ..settings import Settings
 from ..validation.stage import Check, Validation
@@ -32,12 +35,38 @@ def signals_part(settings: Settings) -> Document:
 
 
 _MODEL_KEYS = ("period", "A", "B", "constant", "K", "W", "cost", "spectral_radius", "agreement")
-_MEMORY_KEYS = ("history", "model", "controller", "check")
+_MEMORY_KEYS = ("history", "model", "response", "controller", "check")
 
 
 def controller_part(settings: Settings, controller: Validation) -> Document:
     Kx, Ku = robot_gain(settings, controller.synthesis.gain)
     return {"Kx": Kx.tolist(), "Ku": Ku.tolist(), "check": controller.check.as_data()}
+
+
+def terms_part(settings: Settings, fit: Fit) -> list[Document]:
+    """Each term with its coefficients, by lag and state, in the robot's units."""
+    layout = fit.layout
+    scale = settings.scale[: layout.nx]
+    return [
+        {
+            "term": term.text,
+            "F": (scale * fit.on_term(k).T / layout.terms.sizes[k]).tolist(),
+            "dead_zone": term.dead_zone,
+        }
+        for k, term in enumerate(layout.terms.each)
+    ]
+
+
+def response_part(response: Response) -> Document:
+    return {
+        "horizon": response.horizon,
+        "fit": response.fit.tolist(),
+        "steady_gain": response.steady_gain.tolist(),
+        "dead_time": response.dead_time.tolist(),
+        "modes": [asdict(mode) for mode in response.modes],
+        "forces": {term: command.tolist() for term, command in response.forces.items()},
+        "bias": response.bias.tolist(),
+    }
 
 
 def model_part(analysis: Analysis | None) -> Document:
@@ -65,7 +94,9 @@ def model_part(analysis: Analysis | None) -> Document:
             "B": B.tolist(),
             "constant": (states * design.fit.constant).tolist(),
             "W": (np.outer(states, states) * design.fit.W).tolist(),
+            "terms": terms_part(settings, design.fit),
         },
+        "response": analysis.response and response_part(analysis.response),
         "controller": controller_part(settings, analysis.controller),
         "check": analysis.static.check.as_data(),
     }

@@ -10,6 +10,7 @@ from ..validation.evidence import Evidence
 from . import figures
 from .columns import figure
 from .document import Document
+from .learnt import learnt_lines
 from .text import agreement_sentence, flags_sentence, log_origins, model_sentence, short_names
 from .validation_figures import evidence_figures
 from .verdicts import check_rows, comparison, headlines
@@ -33,6 +34,7 @@ def render_page(
             document=document,
             flags=flags_sentence(valuation),
             model=model_sentence(document),
+            learnt=learnt_lines(document),
             headlines=headlines(document),
             check_rows=check_rows(document),
             comparison=comparison(document),

@@ -13,6 +13,7 @@ from ..valuation.flags import MIN_TRAJECTORIES
 from ..valuation.stage import TRUSTED_AGREEMENT, Valuation
 from .columns import columns, figure
 from .document import Document
+from .learnt import learnt_lines
 from .verdicts import check_rows, checks_in, comparison, headlines
 
 _WIDEST_GAIN = 12
@@ -71,6 +72,8 @@ def _sections(
     entries = document["trajectories"]
     names = short_names(entry["source"] for entry in entries)
     yield _verdicts(document)
+    if lines := learnt_lines(document):
+        yield "\n".join(lines)
     yield (
         f"{flags_sentence(valuation)}\n{model_sentence(document)}\n"
         f"{agreement_sentence(valuation)}\n"

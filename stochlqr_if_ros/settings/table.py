@@ -12,11 +12,14 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Floats
+from ..core.prior import Prior
 from ..core.problem import MAX_DIMENSION, MAX_HISTORY, MAX_STEPS, SOLVERS, Problem, check_history
+from ..core.terms import MAX_TERMS, Terms
 from ..errors import SettingsError, nearest
 from . import parse
 from .conditions import Condition, condition_texts, parse_condition
 from .signals import expand_slices, is_open_slice
+from .terms import parse_terms
 
 _DAY = 86_400.0
 
@@ -60,6 +63,10 @@ class Settings:
         "(value - offset) / scale, and Q, R and the ridge apply there.")
     state_scale: tuple[float, ...] = _setting(
         "state.scale", (1.0,), parse.numbers, "A typical size: one number or one per signal.")
+    state_rest: tuple[float, ...] = _setting(
+        "state.rest", (), _limits,
+        "The state at rest under no command: one number or one per signal, `.inf` where any value "
+        "will do. A run that starts there has rest for its past, so a history loses none of it.")
     input_offset: tuple[float, ...] = _setting(
         "input.offset", (0.0,), parse.numbers, "The input that holds the operating point.")
     input_scale: tuple[float, ...] = _setting(
@@ -74,6 +81,18 @@ class Settings:
     history: int | str = _setting(
         "history", 0, _history,
         "Past steps in the model, or `auto` to measure it. Noisy sensors, lag and delay need some.")
+    prior_state: float = _setting(
+        "prior.state", 0.0, parse.number(0),
+        "A further ridge on the state of one step ago, for a model with a history.")
+    prior_input: float = _setting(
+        "prior.input", 0.0, parse.number(0), "The same on the newest input, and on each term.")
+    prior_fade: float = _setting(
+        "prior.fade", 1.0, parse.number(0.01, 1),
+        "Each further step into the past divides those two by this, so coefficients fade.")
+    terms: tuple[str, ...] = _setting(
+        "terms", (), parse.texts,
+        f"Up to {MAX_TERMS} further regressors, for friction, gravity and drag: `sign(v)`, "
+        "`sin(q)`, `cos(q)`, `v*abs(v)` or `a*b`, where `rate(q)` may stand for a state.")
     constant: bool = _setting(
         "constant", False, parse.truth, "Also fit a constant term: x+ = A x + B u + c.")
     solver: str = _setting(
@@ -212,11 +231,14 @@ class Settings:
         for name in expand_slices(self.unwrap_radians + self.unwrap_degrees + self.unwrap_other):
             if name not in self.names:
                 raise SettingsError(f"unwrap lists {name}, no signal; {nearest(name, self.names)}")
-        _ = self.offset, self.problem, self.other_turns
+        _ = self.offset, self.problem, self.other_turns, self.rest
+        if self.history == 0 and self.parsed_terms.least_history:
+            term = next(term.text for term in self.parsed_terms.each if term.uses_rate)
+            raise SettingsError(f"the term {term} needs the state before; set history to 1 or more")
         if self.history:
             steps = self.input_delay / self.period if self.period else 0.0
             least = self.history if isinstance(self.history, int) else 0
-            check_history(len(self.states), len(self.inputs), least, steps)
+            check_history(len(self.states), len(self.inputs), least, steps, len(self.terms))
         if not np.less(*self.input_limits).all():
             raise SettingsError("input.min is not below input.max for every input; correct them")
         if not (np.abs(self.scale) >= 1e-100).all():
@@ -263,6 +285,13 @@ class Settings:
         return dict(zip(names, cycle(turns)))
 
     @cached_property
+    def turns(self) -> tuple[float, ...]:
+        """For each state, the range at which it wraps; 0 if it does not."""
+        turns = dict.fromkeys(expand_slices(self.unwrap_radians), 2 * np.pi)
+        turns |= dict.fromkeys(expand_slices(self.unwrap_degrees), 360.0) | self.other_turns
+        return tuple(turns.get(name, 0.0) for name in self.states)
+
+    @cached_property
     def input_limits(self) -> tuple[Floats, Floats]:
         """Infinite where there is none."""
         low, high = self.input_min or (-np.inf,), self.input_max or (np.inf,)
@@ -279,9 +308,25 @@ class Settings:
 
     @cached_property
     def problem(self) -> Problem:
-        """The paper's, with no history."""
+        """The paper's, with no history and no terms."""
         sizes = len(self.states), len(self.inputs)
-        return Problem(*sizes, self.cost_q, self.cost_r, self.ridge, self.constant, self.solver)
+        prior = Prior(self.prior_state, self.prior_input, self.prior_fade)
+        return Problem(
+            *sizes, self.cost_q, self.cost_r, self.ridge, self.constant, self.solver, prior=prior
+        )
+
+    @cached_property
+    def rest(self) -> Floats | None:
+        """`state.rest`, with one entry for each state."""
+        return self._for_each("state.rest", self.state_rest) if self.state_rest else None
+
+    @cached_property
+    def parsed_terms(self) -> Terms:
+        """With no dead zones, which are measured from the samples."""
+        turns = {name: turn for name, turn in zip(self.states, self.turns, strict=True) if turn}
+        nx = len(self.states)
+        offset, scale = (tuple(values[:nx].tolist()) for values in (self.offset, self.scale))
+        return Terms(parse_terms(self.terms, self.states, turns), offset, scale, self.period or 1.0)
 
     def _expanded(self, key: str) -> tuple[str, ...]:
         names = expand_slices(self.value(key))

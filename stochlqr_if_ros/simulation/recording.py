@@ -38,12 +38,14 @@ def write_flights(path: Path, runs: Sequence[Run], storage: str = "mcap") -> Pat
     return config
 
 
-def write_tables(folder: Path, runs: Sequence[Run], period: float) -> None:
-    """A CSV file for each run, with the columns time_s, x0, ..., u0, ..."""
+def write_tables(
+    folder: Path, runs: Sequence[Run], period: float, names: Sequence[str] = ()
+) -> None:
+    """A CSV file for each run, with the columns time_s and `names`: by default x0, ..., u0, ..."""
     folder.mkdir(parents=True, exist_ok=True)
     for number, run in enumerate(runs):
         inputs = np.vstack([run.inputs, run.inputs[-1]])
-        names = [
+        names = names or [
             f"{side}{k}"
             for side, a in (("x", run.states), ("u", inputs))
             for k in range(a.shape[1])

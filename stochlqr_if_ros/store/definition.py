@@ -4,7 +4,11 @@ from typing import Any
 
 from ..settings import Settings
 
-SCORING = ("cost.q", "cost.r", "ridge", "constant", "history", "input.min", "input.max")
+SCORING = (
+    *("cost.q", "cost.r", "ridge", "constant", "history", "input.min", "input.max"),
+    *("prior.state", "prior.input", "prior.fade", "terms"),
+    *("unwrap.radians", "unwrap.degrees", "unwrap.other", "unwrap.range"),
+)
 
 
 def definition_of(settings: Settings) -> dict[str, Any]:

@@ -87,7 +87,7 @@ def stored_samples(path: Path, item: Trajectory, context: int) -> Samples:
     if not (0 <= context <= MAX_HISTORY and 0 < item.steps <= MAX_STEPS and nu > 0):
         raise ValueError(f"trajectory {item.id} has an impossible size")
     parts = _StoredParts(path, item.id, item.content, rows, nx + nu + 2)
-    return Samples(parts, nx, nu, item.start, item.steps, context)
+    return Samples(parts, nx, nu, item.start, item.end, item.steps, context)
 
 
 def sample_rows(item: Trajectory) -> Iterator[tuple[int, int, bytes, int]]:

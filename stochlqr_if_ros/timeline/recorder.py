@@ -10,6 +10,7 @@ from ..core.arrays import Floats, Ints
 from ..core.problem import MAX_HISTORY, MAX_MAGNITUDE, MAX_STEPS
 from ..settings import Settings, nanoseconds
 from .idle import IdleWatch, is_still
+from .rest import rest_before
 from .samples import PART_ROWS, Samples, SampleWriter, Steps
 from .tally import Tally
 from .trajectory import Trajectory
@@ -115,6 +116,8 @@ class Recorder:
             for values, part in ((states, slice(nx)), (inputs, slice(nx, None)))
         )
         steps = Steps(stamps, states, inputs, np.zeros(len(inputs)) if ages is None else ages)
+        if self._open is None and self._before is None:
+            self._before = rest_before(settings, steps)
         idle = self._watch.idle(steps)
         self._steps, self.idle_steps = self._steps + len(idle), self.idle_steps + int(idle.sum())
         if not (settings.split_idle and idle.any()):

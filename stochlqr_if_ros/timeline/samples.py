@@ -52,6 +52,7 @@ class Samples:
     nx: int
     nu: int
     start: int
+    end: int
     steps: int
     context: int  # Steps from before its start, if it continues a trajectory that was cut.
 
@@ -106,7 +107,9 @@ class SampleWriter:
         end = np.concatenate([last.states[-1], np.zeros(nu + 1), [last.stamps[-1] - self._start]])
         self._keep(np.vstack([*self._waiting, end]))
         steps = self._rows - self._context
-        return Samples(tuple(self._parts), nx, nu, self._start, steps, self._context)
+        return Samples(
+            tuple(self._parts), nx, nu, self._start, int(last.stamps[-1]), steps, self._context
+        )
 
 
 def samples_of_run(states: Floats, inputs: Floats) -> Samples:

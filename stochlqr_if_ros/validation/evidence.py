@@ -7,7 +7,8 @@ import numpy as np
 
 from ..core.arrays import Floats
 from ..core.fit import Fit, fit_many
-from ..core.lifting import free_run, step_responses
+from ..core.lifting import step_responses
+from ..identification.prediction import free_runs
 from ..timeline.samples import Samples
 from ..valuation.stage import Valuation
 from .stage import Validation
@@ -52,7 +53,7 @@ def gather_evidence(
     in_use = valuation.in_use[valuation.identification.modelled]
     total = in_use.astype(float) @ valuation.identification.holdouts.moments
     motion = layout.squares(total)[layout.change] / fit.steps
-    rows = np.flatnonzero(valuation.in_use & ~valuation.flagged).tolist()
+    rows = np.flatnonzero(valuation.unflagged).tolist()
     by_row = {row: own for row in rows if (own := dataset.samples[row])}
     row = max(reversed(by_row), key=lambda row: min(by_row[row].steps, _HORIZON * _WINDOWS))
     autocorrelation, count = _autocorrelation(fit, list(by_row.values()))
@@ -80,7 +81,7 @@ def gather_evidence(
 def _free_runs(valuation: Valuation, row: int, samples: Samples) -> FreeRuns:
     identification = valuation.identification
     dataset, problem = identification.dataset, identification.problem
-    others = valuation.in_use & ~valuation.flagged & (np.arange(len(dataset)) != row)
+    others = valuation.unflagged & (np.arange(len(dataset)) != row)
     total = identification.holdouts.moments[others[identification.modelled]].sum(axis=0)
     fit, past = fit_many(problem, total), problem.history
     steps = samples.read(0, past + _HORIZON * _WINDOWS, past)
@@ -89,8 +90,8 @@ def _free_runs(valuation: Valuation, row: int, samples: Samples) -> FreeRuns:
     for start in range(len(steps.inputs) - past)[::_HORIZON]:
         known = steps.states[start : start + past + 1]
         inputs = steps.inputs[start : start + past + _HORIZON]
-        run = free_run(fit.theta[:, : problem.layout.one], known, inputs, fit.constant)
-        predicted[start] = run[past:] * scale + offset
+        run = free_runs(fit.layout, fit.theta, known[None], inputs[None])[0]
+        predicted[start] = np.vstack([known[-1], run]) * scale + offset
     seconds = (steps.stamps[past:] - steps.stamps[past]) / 1e9
     return FreeRuns(int(dataset.ids[row]), seconds, steps.states[past:] * scale + offset, predicted)
 

@@ -10,7 +10,7 @@ from ..core.lifting import step_responses
 from ..core.moments import Layout, layout_of
 from ..identification.arx import ArxModel
 from ..identification.grouping import samples_of
-from ..identification.unbiased import unbiased_fit, unbiased_model
+from ..identification.unbiased import unbiased_fit
 from ..identification.validation_model import ValidationModel
 
 _HORIZONS = (4, 8, 16, 32)  # Steps.
@@ -45,13 +45,9 @@ def _responses(model: ArxModel, delay: int) -> Floats:
 
 def _unsettled(validation: ValidationModel, resamples: Sequence[ArxModel]) -> Iterator[str]:
     """A linear robot's response to a command comes to rest as the history grows."""
-    problem, total, delay = (
-        validation.problem,
-        validation.grouped.total(),
-        int(validation.problem.delay),
-    )
+    total, delay = validation.grouped.total(), int(validation.problem.delay)
     short, half = (
-        _responses(unbiased_model(problem, total.narrowed(history, 0)), delay)
+        _responses(validation.fitted(total.narrowed(history, 0)), delay)
         for history in (min(2, validation.history), validation.history // 2)
     )
     whole = _responses(validation.model, delay)
@@ -70,7 +66,10 @@ def _unsettled(validation: ValidationModel, resamples: Sequence[ArxModel]) -> It
 
 def _regions(validation: ValidationModel, names: Sequence[str]) -> Iterator[str]:
     nx, nu = validation.samples.nx, validation.samples.nu
-    layout = layout_of(nx, nu, min(validation.predictive, _REGION_HISTORY))
+    terms = validation.problem.terms
+    layout = layout_of(
+        nx, nu, max(min(validation.predictive, _REGION_HISTORY), terms.least_history), terms
+    )
     groups = [
         np.vstack(
             [
@@ -88,9 +87,7 @@ def _regions(validation: ValidationModel, names: Sequence[str]) -> Iterator[str]
         return
     v, owner = np.vstack(groups), np.repeat(np.arange(len(groups)), list(map(len, groups)))
     plain, total = layout_of(nx, nu, 0), layout.pack(v.T @ v)
-    unexplained = unbiased_fit(
-        plain, total[layout.selection(np.arange(nx + nu), plain)]
-    ).W.diagonal()
+    unexplained = unbiased_fit(plain, total[layout.selection(plain)]).W.diagonal()
     motion = v[:, layout.change].var(axis=0)
     explained = np.maximum(motion - unexplained, 0.02 * motion)
     chance = _BEYOND_CHANCE * layout.width / len(v) * unbiased_fit(layout, total).W.diagonal()

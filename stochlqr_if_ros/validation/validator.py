@@ -10,7 +10,7 @@ import numpy as np
 from ..errors import listed
 from ..identification.dataset import Dataset
 from ..identification.grouping import GroupedSamples
-from ..identification.unbiased import commands_matter, input_novelty, unbiased_model
+from ..identification.unbiased import commands_matter, input_novelty
 from ..identification.validation_model import ValidationModel
 from .linearity import nonlinearity
 
@@ -44,8 +44,7 @@ class Validator:
         count = FEWEST_RESAMPLES if validation.model.lifting().size > _LARGE else RESAMPLES
         self.resampled = validation.resampled(count)
         self.resamples = [
-            unbiased_model(validation.problem, self.resampled, row)
-            for row in self.timed(range(count))
+            validation.fitted(self.resampled, row) for row in self.timed(range(count))
         ]
         doubts = (*nonlinearity(validation, self.resamples, self._names), *self._unexcited())
         self.doubts = doubts or tuple(self._unmoved())

@@ -48,6 +48,11 @@ class Valuation:
     def in_use(self) -> Bools:
         return self.identification.modelled & ~self.quarantined
 
+    @property
+    def unflagged(self) -> Bools:
+        """Those in use that are not flagged."""
+        return self.in_use & ~self.flagged
+
     @cached_property
     def memoryless(self) -> Fit:
         """The paper's model of all that are not quarantined. NaN if it is singular."""

@@ -73,7 +73,7 @@ def _scalings(
 ) -> list[Suspicion]:
     """A score test of each signal being scaled throughout a trajectory."""
     layout, E = fit.layout, fit.residual_map
-    signal = np.r_[np.arange(layout.one) % len(names), -1, np.arange(layout.nx)]
+    signal = np.r_[layout.signals, -1, np.arange(layout.nx)]
     weights, steps = E.T @ precision @ E, layout.steps(moments)
     members = (signal == np.arange(len(names))[:, None]).astype(float)
     # About each trajectory's own means, since a signal's zero is not known.

@@ -2,15 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ..core.arrays import Bools
 from ..diagnostics.excitation import moving_rows
 from ..identification.dataset import Dataset
 from ..identification.holdout import Holdouts
-from ..identification.stage import Identification
 from ..settings import Settings
 from ..timeline.samples import Samples
 from .flags import MIN_TRAJECTORIES, Flags, find_flags, joined_flags
@@ -19,28 +16,15 @@ from .subtle import subtle_faults
 
 _MOST_CLEARED = 50  # Each trial of rarity reads a trajectory's samples.
 
-# `history: auto` flags on the memoryless model. If it keeps that model, those flags stand.
-_known: WeakKeyDictionary[Holdouts, Flags] = WeakKeyDictionary()
-
-
-def find_outliers(identification: Identification) -> Bools:
-    """The trajectories that would be flagged, if the plant never changed."""
-    return suspects_among(identification.dataset, identification.holdouts).flagged
-
 
 def suspects_among(dataset: Dataset, holdouts: Holdouts) -> Flags:
     """Flag the trajectories of one regime. A robot at rest is no yardstick for one that moves."""
-    if holdouts in _known:
-        return _known[holdouts]
     moving = moving_rows(dataset.settings, dataset.moments).tolist()
     if len(moving) == len(dataset) or len(moving) < MIN_TRAJECTORIES:
-        flags = _suspects(dataset.settings, holdouts, dataset.samples)
-    else:
-        some = Holdouts(holdouts.problem, holdouts.moments[moving])
-        found = _suspects(dataset.settings, some, [dataset.samples[row] for row in moving])
-        flags = joined_flags(len(dataset), [(moving, found)])
-    _known[holdouts] = flags
-    return flags
+        return _suspects(dataset.settings, holdouts, dataset.samples)
+    some = Holdouts(holdouts.problem, holdouts.moments[moving])
+    found = _suspects(dataset.settings, some, [dataset.samples[row] for row in moving])
+    return joined_flags(len(dataset), [(moving, found)])
 
 
 def _suspects(settings: Settings, holdouts: Holdouts, samples: Sequence[Samples | None]) -> Flags:

@@ -1,5 +1,6 @@
 """A proposal in the making, and samples of the logs as it would read them."""
 
+import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -68,7 +69,9 @@ class Proposal:
 
 
 def trajectories_of(reductions: Iterable[Reduction]) -> list[Trajectory]:
-    return [trajectory for reduction in reductions for trajectory in reduction.trajectories]
+    """All of them, numbered in order."""
+    every = (trajectory for reduction in reductions for trajectory in reduction.trajectories)
+    return [replace(trajectory, id=key) for key, trajectory in enumerate(every)]
 
 
 def runs_of(reduction: Reduction) -> list[Floats]:
@@ -80,3 +83,8 @@ def runs_of(reduction: Reduction) -> list[Floats]:
 
 def rounded(value: float, digits: int) -> float:
     return float(f"{value:.{digits}g}")
+
+
+def rounded_to_scale(value: float, scale: float) -> float:
+    """To about a hundredth of `scale`."""
+    return round(float(value), 2 - math.floor(math.log10(abs(scale)))) + 0.0

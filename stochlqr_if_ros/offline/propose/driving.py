@@ -10,10 +10,11 @@ from ...core.arrays import Floats
 from ...core.problem import MAX_HISTORY
 from ...diagnostics.actuators import Trial, command_timeout, saturation
 from ...diagnostics.wraps import unwrap_key, wrap_range
+from ...identification.dataset import Dataset
+from ...identification.wild import tame_samples
 from ...logs.reader import Reduction
 from ...timeline.idle import IdleWatch
 from .draft import Proposal, rounded, runs_of, trajectories_of
-from .measure import unflagged_samples
 
 _WORTH_LEAVING = 0.05  # Of the steps.
 _HEIGHT = re.compile(r"(.*[._/])?(p_?z|pos_?z|position[._/]z|z|alt(itude)?|height)", re.IGNORECASE)
@@ -67,7 +68,9 @@ def choose_idling(proposal: Proposal, reductions: Sequence[Reduction]) -> bool:
 
 def choose_actuators(proposal: Proposal, reductions: Sequence[Reduction]) -> bool:
     settings = proposal.settings
-    trial = Trial(settings, list(unflagged_samples(settings, trajectories_of(reductions)).values()))
+    trial = Trial(
+        settings, list(tame_samples(Dataset(settings, trajectories_of(reductions))).values())
+    )
     with np.errstate(all="ignore"):
         if timeout := command_timeout(trial):
             reason = "Here: the robot stops by itself after that."

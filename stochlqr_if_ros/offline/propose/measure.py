@@ -1,102 +1,124 @@
-"""Measures the delay, the history and the ridge from sampled trajectories."""
+"""Measures the delay, and then chooses the history, its prior and the ridge."""
 
-from collections.abc import Callable, Container, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
-import numpy as np
-
+from ...core.prior import NO_PRIOR, Prior
 from ...core.problem import Problem
 from ...errors import DataError, SettingsError
 from ...identification.dataset import Dataset
 from ...identification.grouping import GroupedSamples
-from ...identification.order import Choice, choose_history, cost_on, costs_on
-from ...identification.stage import without_history
-from ...identification.unbiased import held_out_error
-from ...identification.validation_model import ValidationModel
-from ...settings import Settings
-from ...timeline.samples import Samples
-from ...timeline.trajectory import Trajectory
-from ...valuation.suspects import find_outliers
+from ...identification.order import (
+    Choice,
+    choose_history,
+    cost_on,
+    costs_on,
+    most_robust,
+    problems_by_history,
+)
+from ...identification.response import dead_time
+from ...identification.runs import stretches_of
+from ...identification.selection import Trials, shortest_alike
+from ...identification.unbiased import held_out_error, needed_prior
+from ...identification.validation_model import HISTORIES, ValidationModel
+from ...identification.wild import tame_samples
+from .draft import Proposal, rounded
+from .structure import MOST_STEPS
 
 _RIDGES = (1e-6, 1e-7, 1e-8, 1e-9, 1e-10)
 _HARMLESS = 1.005  # What a ridge may add to the cost on the validation model.
 _LONGEST_DELAY = 1.0  # Seconds.
+_FINER_HISTORIES = sorted({*HISTORIES, 12, 24, 28})  # Tried where a controller is on the edge.
+_PRIOR_KEYS = ("prior.state", "prior.input", "prior.fade")
 
 
-@dataclass(frozen=True)
-class Measured:
-    delay: int  # In steps.
-    history: Choice
-    ridge: float
+def choose_model(proposal: Proposal, dataset: Dataset) -> None:
+    """The trajectories are in the units and at the period of the proposal."""
+    settings, given = proposal.settings, proposal.given
+    samples = tame_samples(dataset)
+    ridges = (settings.ridge,) if "ridge" in given else _RIDGES
+    try:
+        problem = settings.problem.but(delay=dataset.delay, terms=dataset.terms, ridge=ridges[-1])
+        validation = ValidationModel(GroupedSamples(samples), problem)
+        delay = 0 if "input.delay" in given else _delay(validation, dataset.period)
+        if delay:
+            problem = problem.but(delay=float(delay))
+            validation = ValidationModel(validation.samples, problem, shift=delay)
+    except (DataError, SettingsError):
+        proposal.suggest("history", "auto", "Here: these logs are too short to measure it.")
+        return
+    proposal.advance()
+    reason = "Here: newer commands than that help no prediction."
+    proposal.suggest("input.delay", rounded(delay * dataset.period, 6), reason)
+    tunes_prior = not any(key in given for key in _PRIOR_KEYS)
+
+    def with_prior(own: Problem) -> Problem:
+        total = validation.grouped.total().narrowed(own.history, 0).moments[0]
+        return own.but(prior=needed_prior(own.layout, total)) if tunes_prior else own
+
+    if isinstance(settings.history, int) and "history" in given:
+        problem = with_prior(problem.but(history=min(settings.history, validation.history)))
+    else:
+        stretches = stretches_of(list(samples.values()), MOST_STEPS)
+        least = _least_history(Trials([s.delayed(delay) for s in stretches]), problem)
+        histories = [p for p in _FINER_HISTORIES if p <= validation.history]
+        problems = problems_by_history(problem, min(least, histories[-1]), histories)
+        problems = {history: with_prior(own) for history, own in problems.items()}
+        choice = choose_history(validation, problems)
+        if least and choice.history == least:
+            choice = Choice(least, "The shortest that predicts held-out logs as well as any.")
+        if problems:
+            choice = most_robust(validation, problems, choice.history) or choice
+            problem = problems[choice.history]
+        proposal.suggest("history", choice.history, choice.reason)
+    proposal.advance()
+    if tunes_prior and problem.prior != NO_PRIOR:
+        _suggest_prior(proposal, problem.prior)
+    reason = "Here: the largest, up to 1e-6, that does the controller no harm."
+    proposal.suggest("ridge", _ridge(validation, problem, ridges), reason)
 
 
-def unflagged_samples(settings: Settings, trajectories: Sequence[Trajectory]) -> dict[int, Samples]:
-    """A corrupt trajectory would decide every measurement."""
-    dataset = Dataset(settings, trajectories)
-    with np.errstate(all="ignore"):
-        flagged = find_outliers(without_history(dataset))
-    return {k: samples for k, samples in enumerate(dataset.samples) if samples and not flagged[k]}
+def _suggest_prior(proposal: Proposal, prior: Prior) -> None:
+    reason = "Here: the logs leave the step response open, and make this prior the likeliest."
+    proposal.suggest("prior.state", prior.state, reason)
+    proposal.suggest("prior.input", prior.input, "")
+    proposal.suggest("prior.fade", prior.fade, "")
 
 
-def measure(
-    settings: Settings,
-    trajectories: Sequence[Trajectory],
-    given: Container[str],
-    advance: Callable[[], object],
-) -> Measured | None:
-    """The trajectories are in the units of `settings`. None if they are too few to tell."""
-    with np.errstate(all="ignore"):
-        unflagged = unflagged_samples(settings, trajectories)
-        try:
-            problem = settings.problem.but(delay=Dataset(settings, trajectories).delay)
-            validation, delay = ValidationModel(GroupedSamples(unflagged), problem), 0
-            if "input.delay" not in given and (delay := _delay(validation, settings.period)):
-                problem = problem.but(delay=float(delay))
-                validation = ValidationModel(validation.samples, problem, shift=delay)
-        except (DataError, SettingsError):
-            return None
-        advance()
-        ridges = (settings.ridge,) if "ridge" in given else _RIDGES
-        choice = choose_history(validation, problem.but(ridge=ridges[-1]))
-        advance()
-        history = settings.history if "history" in given else "auto"
-        history = choice.history if isinstance(history, str) else min(history, validation.history)
-        return Measured(delay, choice, _ridge(validation, problem.but(history=history), ridges))
+def _least_history(trials: Trials, problem: Problem) -> int:
+    orders = trials.orders(1, problem.terms) if trials.held_out.is_usable else []
+    return shortest_alike(orders).layout.history if orders else 0
 
 
 def _delay(validation: ValidationModel, period: float) -> int:
-    """How many of the newest commands help no prediction. Too long a delay would hide their
-    effect, whereas history makes up for one that is too short, so a doubt means the shorter."""
+    """How many of the newest commands show no effect and help no prediction.
+
+    Too long a delay would hide their effect, whereas history makes up for one that is too
+    short, so a doubt means the shorter.
+    """
     longest = validation.folds.layout.history
     folds = validation.folds.narrowed(min(max(2 * validation.predictive, 4), longest), 0)
-    nx, nu, history = folds.layout.nx, folds.layout.nu, folds.layout.history
+    layout, history = folds.layout, folds.layout.history
 
-    def error_without(steps: int, until: int = history + 1) -> float:
-        """Without the commands from `until` steps ago on, and those of fewer than `steps`."""
-        lags, places = np.divmod(np.arange(folds.layout.width), nx + nu)
-        kept = ((steps <= lags) & (lags < until)) | (places < nx) | (lags > history)
-        mask = folds.layout.pack(np.outer(kept, kept).astype(float))
-        return held_out_error(replace(folds, moments=folds.moments * mask))
+    def error_without(steps: int) -> float:
+        """Without the commands of fewer than `steps` ago."""
+        kept = ~layout.is_input | (layout.lags >= steps)
+        return held_out_error(replace(folds, moments=folds.moments * layout.only(kept)))
 
-    chance = 1e-4 + 3 / folds.layout.steps(folds.moments).sum()  # In the mean log error.
+    chance = 1e-4 + 3 / layout.steps(folds.moments).sum()  # In the mean log error.
     least = error_without(0)
-    if error_without(history + 1) < least + 5 * chance:  # No command shows any effect.
-        return 0
-    for steps in range(min(history, int(_LONGEST_DELAY / (period or 1e-9))) + 1):
+    longest = min(dead_time(validation.model, history).min(), int(_LONGEST_DELAY / period))
+    for steps in range(longest):
         if (error := error_without(steps + 1)) > least + chance:
-            # A smooth command is as good at one lag as at another, which shows no delay.
-            return steps if error_without(0, until=steps) > least + 5 * chance else 0
+            return steps
         least = min(least, error)
-    return 0
+    # Where no command shows any effect, no delay can be told.
+    return int(longest) if error_without(history + 1) > least + 5 * chance else 0
 
 
-def _ridge(validation: ValidationModel, problem: Problem, ridges: Sequence[float]) -> float:
-    """The largest that does no harm."""
+def _ridge(validation: ValidationModel, problem: Problem, ridges: tuple[float, ...]) -> float:
+    """The largest that does the controller no harm, and that the data outweigh."""
     costs, discount = costs_on(validation, {0: problem.but(ridge=ridges[-1])})
-    least = costs[0]
-    harmless = (
-        r
-        for r in ridges
-        if cost_on(validation, problem.but(ridge=r), None, discount) <= _HARMLESS * least
-    )
-    return next(harmless, ridges[0])
+    for ridge in ridges:
+        if cost_on(validation, problem.but(ridge=ridge), None, discount) <= _HARMLESS * costs[0]:
+            return ridge
+    return ridges[0]

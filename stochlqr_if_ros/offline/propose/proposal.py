@@ -6,17 +6,18 @@ from typing import Any
 import numpy as np
 
 from ...errors import Error, LogError, first_failure
+from ...identification.dataset import Dataset
 from ...logs.log import Log
-from ...logs.reader import Reduction
 from ...logs.reading import survey_log
 from ...logs.survey import Series
 from ...logs.tables.joining import separated
 from ...settings import Settings
-from .draft import Proposal, rounded, trajectories_of
+from .draft import Proposal, trajectories_of
 from .driving import choose_actuators, choose_flight, choose_idling, choose_unwrapping
-from .measure import measure
+from .measure import choose_model
 from .signals import choose_signals
-from .units import choose_steps, choose_units
+from .structure import choose_structure
+from .units import choose_split, choose_steps, choose_units
 
 _MOST_LOGS, _MOST_BYTES = 40, 200 << 20
 _FEWEST_LOGS = 12
@@ -44,7 +45,11 @@ def propose(
         choose_units(proposal, usable)
         choose_steps(proposal, usable, share, logs)
         sampled = proposal.sample([reduction.log for reduction in usable])
-    _choose_model(proposal, sampled)
+    with np.errstate(all="ignore"):
+        if choose_structure(proposal, Dataset(proposal.settings, trajectories_of(sampled))):
+            choose_split(proposal, usable, share, logs)
+            sampled = proposal.sample([reduction.log for reduction in usable])
+        choose_model(proposal, Dataset(proposal.settings, trajectories_of(sampled)))
     proposal.settings.checked()
     return proposal
 
@@ -66,15 +71,3 @@ def _surveys(proposal: Proposal, logs: Sequence[Log]) -> dict[Log, list[Series]]
     if not surveys:
         raise LogError(first_failure(proposal.failures))
     return surveys
-
-
-def _choose_model(proposal: Proposal, sampled: Sequence[Reduction]) -> None:
-    settings = proposal.settings
-    if not (found := measure(settings, trajectories_of(sampled), proposal.given, proposal.advance)):
-        proposal.suggest("history", "auto", "Here: these logs are too short to measure it.")
-        return
-    delay = rounded(found.delay * settings.period, 6)
-    proposal.suggest("input.delay", delay, "Here: newer commands than that help no prediction.")
-    proposal.suggest("history", found.history.history, found.history.reason)
-    reason = "Here: the largest, up to 1e-6, that does the controller no harm."
-    proposal.suggest("ridge", found.ridge, reason)

@@ -14,6 +14,9 @@ from ...valuation.flags import MIN_TRAJECTORIES
 from .draft import Proposal, rounded, runs_of, trajectories_of
 
 _TRAJECTORIES_WANTED = 15
+_USUAL_SECONDS, _USUAL_STEPS = 10.0, 100  # A trajectory needs no more than the longer of these.
+_FEW_LOGS = 0.15
+_SAME = 1.2  # Intervals within this ratio differ by jitter alone.
 _MOST_ROWS = 20_000  # Of each log.
 _FEWEST_READINGS, _REGULAR = 50, 0.8  # Of which that share must come at one interval.
 
@@ -65,24 +68,46 @@ def _samples_per_reading(reductions: Sequence[Reduction], nx: int) -> float:
     return 1.0 if is_coarse else float(regular.mean())
 
 
+def _durations(reductions: Sequence[Reduction]) -> Floats:
+    every = [t.samples for t in trajectories_of(reductions) if t.samples]
+    return np.asarray(np.concatenate([np.diff(samples.read().stamps) for samples in every]) / 1e9)
+
+
+def _usual_interval(reduction: Reduction) -> float:
+    steps = _durations([reduction])
+    usual = steps[np.abs(steps / np.median(steps) - 1) <= 0.5]
+    return float(np.mean(usual) if len(usual) else np.median(steps))
+
+
 def choose_steps(
     proposal: Proposal, reductions: Sequence[Reduction], share: float, logs: Sequence[Log]
 ) -> None:
     """The reductions are of one in `share` of the logs."""
-    every = [t.samples for t in trajectories_of(reductions) if t.samples]
-    steps = np.concatenate([np.diff(samples.read().stamps) for samples in every]) / 1e9
-    usual = steps[np.abs(steps / np.median(steps) - 1) <= 0.5]
-    interval = max(rounded(float(np.mean(usual) if len(usual) else np.median(steps)), 3), 1e-5)
+    by_log = np.sort([_usual_interval(reduction) for reduction in reductions])
+    # Interpolation must not invent steps, so the slower logs decide, unless they are a few.
+    interval = float(by_log[-1 - int(_FEW_LOGS * len(by_log))])
+    interval = max(
+        rounded(np.median(by_log) if interval < _SAME * by_log[0] else interval, 3), 1e-5
+    )
     reason = "Here: the usual interval between states."
     if (repeats := _samples_per_reading(reductions, len(proposal.settings.states))) > 1:
         interval = rounded(interval * repeats, 3)
         reason = f"Here: the sensors' own, since each reading is logged {repeats:.2g} times."
     proposal.suggest("period", interval, reason)
-    period, total = proposal.settings.period or interval, share * float(steps.sum())
+    choose_split(proposal, reductions, share, logs)
+
+
+def choose_split(
+    proposal: Proposal, reductions: Sequence[Reduction], share: float, logs: Sequence[Log]
+) -> None:
+    """The length of a trajectory, for the period that has been chosen."""
+    steps, runs = _durations(reductions), len(trajectories_of(reductions))
+    period, total = proposal.settings.period or float(np.median(steps)), share * float(steps.sum())
     are_runs = all(log.kind is Kind.TABLE for log in logs) and len(logs) >= 20
-    if are_runs or (proposal.settings.split_episode and share * len(every) >= MIN_TRAJECTORIES):
+    if are_runs or (proposal.settings.split_episode and share * runs >= MIN_TRAJECTORIES):
         proposal.suggest("split.duration", 0, "Here: each log or episode is one trajectory.")
         return
     least = period * max(30, 2 * len(proposal.settings.names))
-    duration = rounded(max(least, min(10.0, total / _TRAJECTORIES_WANTED)), 2)
+    longest = max(_USUAL_SECONDS, _USUAL_STEPS * period)
+    duration = rounded(max(least, min(longest, total / _TRAJECTORIES_WANTED)), 2)
     proposal.suggest("split.duration", duration, "Here: enough trajectories to compare.")

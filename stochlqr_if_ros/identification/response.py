@@ -1,0 +1,141 @@
+"""The model in an engineer's words: its fit, steady gains, dead time, modes and forces."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+
+from ..core.arrays import Bools, Floats, Ints
+from ..core.fit import Fit
+from ..core.influence import Design
+from ..core.lifting import by_lag, step_responses
+from ..core.problem import Problem
+from ..errors import StoreError
+from ..timeline.samples import Samples
+from .arx import ArxModel
+from .dataset import Dataset
+from .runs import stretches_of
+from .selection import Trials
+
+_ONSET = 0.25  # Of the fastest change after a step: the response has begun.
+_MOST_STEPS = 30_000  # That are read to measure the fit.
+_MODES = 4
+_NOTABLE = 0.05  # Of the strongest mode's share in the response. Weaker ones shape only the noise.
+_DRIFT = 0.2  # Of a steady gain: what a mode that never settles may add to it over the horizon.
+
+
+@dataclass(frozen=True)
+class Mode:
+    time_constant: float  # Seconds. Negative if it grows, and infinite if it outlasts the logs.
+    frequency: float  # Hertz; 0 if it does not oscillate.
+
+
+@dataclass(frozen=True)
+class Response:
+    """In the robot's units. NaN where a figure cannot be had."""
+
+    horizon: float  # Seconds.
+    fit: Floats  # For each state: 1 less its held-out error over that of "nothing changes".
+    steady_gain: Floats  # By state and input. NaN where the state does not settle.
+    dead_time: Floats  # Seconds, for each input.
+    modes: tuple[Mode, ...]  # The slowest first.
+    forces: dict[str, Floats]  # For each term, the command that balances one unit of it.
+    bias: Floats  # The command that balances what is left with every state and term at zero.
+
+
+def dead_time(model: ArxModel, steps: int) -> Ints:
+    """For each input, the steps before a state starts to answer it, within the first `steps`."""
+    changes = np.diff(step_responses(model.coefficients, len(model.R), steps + 1), axis=0)
+    # A position answers later than its speed, and an unstable state's changes grow for ever.
+    pushes = np.abs(np.diff(changes, axis=0, prepend=0 * changes[:1]))
+    size = np.linalg.norm(pushes / np.sqrt(model.W.diagonal() + 1e-300)[:, None], axis=1)
+    return np.asarray((size >= _ONSET * size.max(axis=0)).argmax(axis=0))
+
+
+def describe(dataset: Dataset, unflagged: Bools, design: Design) -> Response:
+    """Describe the model of `design`. Its held-out error is measured on the `unflagged` rows."""
+    problem, fit = design.problem, design.fit
+    nx, period, scale = problem.nx, dataset.period, dataset.settings.scale
+    model = ArxModel.of(problem, fit)
+    try:
+        steps, held_out, longest = _held_out(
+            list(dataset.samples_by_id(unflagged).values()), problem
+        )
+    except StoreError:  # The check names the samples that cannot be read.
+        steps, held_out, longest = _held_out([], problem)
+    gains, poles = _settling(model, steps, longest or int(dataset.steps.max()))
+    forces, bias = _forces(dataset, fit)
+    return Response(
+        horizon=steps * period,
+        fit=held_out,
+        steady_gain=gains * scale[:nx, None] / scale[nx:],
+        dead_time=period * dead_time(model, problem.lifting.input_lags),
+        modes=tuple(_mode(pole, period) for pole in poles),
+        forces=forces,
+        bias=bias,
+    )
+
+
+def _held_out(samples: Sequence[Samples], problem: Problem) -> tuple[int, Floats, int]:
+    """The horizon in steps, each state's fit at it, and the steps of the longest run."""
+    unknown = np.full(problem.nx, np.nan)
+    if not samples:
+        return 0, unknown, 0
+    trials = Trials(stretches_of(samples, _MOST_STEPS))
+    longest = max(map(len, trials.stretches))
+    held_out = trials.held_out_for(problem.history)
+    if not held_out.is_usable:
+        return held_out.horizon, unknown, longest
+    moments = held_out.moments(problem.layout, trials.stretches)
+    errors = held_out.errors(problem.layout, moments, problem.prior, trials.stretches)
+    return held_out.horizon, 1 - np.exp(errors.by_state() / 2), longest
+
+
+def _settling(model: ArxModel, horizon: int, longest: int) -> tuple[Floats, Any]:
+    """The steady gains, and the slowest poles that matter, of which 1 stands for a drift."""
+    nx = len(model.Q)
+    A, B = model.lifting().dynamics(model.coefficients)
+    poles, left, right = scipy.linalg.eig(A, left=True)
+    # The lags add many poles at and near zero, whose eigenvectors are nearly alike.
+    kept = np.abs(poles) > 1e-3
+    poles, left, right = poles[kept], left[:, kept].conj().T, right[:, kept]
+    left = left / (left * right.T).sum(axis=1)[:, None]
+    drifts = np.abs(poles - 1) * longest < 1
+    projection = (right[:, drifts] @ left[drifts]).real
+    drift, rest = projection @ B, np.eye(len(A)) - projection
+    gains = np.linalg.lstsq(np.eye(len(A)) - A @ rest, rest @ B, rcond=None)[0][:nx]
+    settles = horizon * np.abs(drift[:nx]).max(axis=1) <= _DRIFT * np.abs(gains).max(axis=1)
+    settles &= not (np.abs(poles[~drifts]) >= 1).any()
+    shares = np.linalg.norm(right[:nx], axis=0) * np.linalg.norm(left @ B, axis=1)
+    shares /= np.maximum(np.abs(1 - poles), 1 / max(horizon, 1))
+    notable = (shares >= _NOTABLE * shares.max(initial=0)) | (np.abs(poles) >= 1)
+    shown = np.where(drifts, 1, poles)[notable & (poles.imag >= 0)]
+    return np.where(settles[:, None], gains, np.nan), shown[np.argsort(-np.abs(shown))][:_MODES]
+
+
+def _mode(pole: complex, period: float) -> Mode:
+    rate = np.log(complex(pole)) / period
+    return Mode(float(-1 / rate.real) if rate.real else np.inf, float(rate.imag / (2 * np.pi)))
+
+
+def _forces(dataset: Dataset, fit: Fit) -> tuple[dict[str, Floats], Floats]:
+    """Each steady push on the states, as the command that would cancel it."""
+    layout, terms, settings = fit.layout, fit.layout.terms, dataset.settings
+    nx = layout.nx
+    on_states, on_inputs = (
+        own.sum(axis=0) for own in by_lag(fit.theta[:, : layout.linear], nx, layout.nu)
+    )
+    noise = np.sqrt(fit.W.diagonal() + 1e-300)
+    cancelling = -settings.scale[nx:, None] * np.linalg.pinv(on_inputs / noise[:, None]) / noise
+    zero = -settings.offset[:nx] / settings.scale[:nx]
+    push = (on_states - np.eye(nx)) @ zero + fit.constant
+    forces = {}
+    for k, term in enumerate(terms.each):
+        per_unit = fit.on_term(k).sum(axis=1) / terms.sizes[k]
+        forces[term.text] = cancelling @ per_unit
+        level, slopes = terms.tangent(term)
+        centres = terms.centre(term.operands[0]), terms.centre(term.operands[-1])
+        push += per_unit * (np.dot(slopes, centres) - level)
+    return forces, settings.offset[nx:] + cancelling @ push

@@ -1,0 +1,184 @@
+"""Chooses among periods, orders and terms by one measure: held-out prediction over many steps."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..core.arrays import Floats
+from ..core.lifting import Lifting
+from ..core.moments import Layout, layout_of
+from ..core.prior import NO_PRIOR, Prior
+from ..core.problem import longest_history
+from ..core.terms import NO_TERMS, Terms
+from .grouping import STEPS_PER_REGRESSOR
+from .prediction import CHECKPOINTS, Errors, HeldOut, motion_time, usual_length
+from .runs import Stretch
+from .unbiased import needed_prior, responses_differ, unbiased_fit
+from .validation_model import HISTORIES, USUAL_REGRESSORS
+
+ALIKE = 0.1  # In the log of the squared error, so 5% of the error itself.
+_CLEARLY = 0.2  # What a coarser period must gain, since it makes the controller slower.
+_FACTORS = (1, 2, 5, 10, 20, 50, 100, 200, 500)
+_LONGEST_HORIZON = 4096  # Steps of the log.
+_MOST_FREE_STEPS = 600  # A period that needs more to reach the horizon is too fine to try.
+_GROWTH = 1.5  # The log of how far an unstable mode may grow within the horizon.
+_PROBE_HISTORY = 8
+_ORDINARY = 10.0  # Times the usual squared error. A start is harder to predict than most steps.
+_PAST_SHARE = 0.2  # Of a run: the most that may go to its history.
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A model's structure, and how well it predicted."""
+
+    factor: int  # Steps of the log in one of the model.
+    layout: Layout
+    prior: Prior
+    errors: Errors
+
+    @property
+    def score(self) -> float:
+        return self.errors.score
+
+
+class Trials:
+    """Some stretches at the log's own period, on which candidates are tried."""
+
+    def __init__(
+        self, stretches: Sequence[Stretch], horizon: int = 0, may_coarsen: bool = False
+    ) -> None:
+        self.stretches = [stretch for stretch in stretches if len(stretch) > 0]
+        self.nx, self.nu = stretches[0].states.shape[1], stretches[0].inputs.shape[1]
+        horizon = horizon or self._horizon()
+        # A period must fit between the checkpoints, and leave the loop some steps to settle in.
+        self.factors = [
+            factor
+            for k, factor in enumerate(_FACTORS)
+            if factor == 1
+            or (may_coarsen and 2 * CHECKPOINTS * math.lcm(*_FACTORS[: k + 1]) <= horizon)
+        ]
+        reach = max(2 * horizon if may_coarsen else 0, HISTORIES[-1])
+        past = min(stretch.past for stretch in self.stretches)
+        reach = min(reach, max(int(_PAST_SHARE * usual_length(self.stretches)) + past, 1))
+        self.held_out = HeldOut(self.stretches, horizon, reach, math.lcm(*self.factors))
+        self._coarser: dict[int, list[Stretch]] = {}
+
+    def _horizon(self) -> int:
+        """As long as the robot takes to move, unless an unstable one would diverge before that."""
+        horizon = min(motion_time(self.stretches), _LONGEST_HORIZON)
+        factor = max(horizon // (4 * _PROBE_HISTORY), 1)
+        history = min(_PROBE_HISTORY, longest_history(self.nx, self.nu))
+        layout = layout_of(self.nx, self.nu, history)
+        runs = [stretch.coarser(factor) for stretch in self.stretches]
+        total = layout.run_moments(run.part(0, len(run), history) for run in runs)
+        if layout.steps(total) < STEPS_PER_REGRESSOR * layout.one:
+            return horizon
+        lifting = Lifting(self.nx, self.nu, history, history)
+        A = lifting.dynamics(unbiased_fit(layout, total).theta[:, : layout.linear])[0]
+        growth = math.log(max(np.abs(np.linalg.eigvals(np.nan_to_num(A))).max(), 1 + 1e-9)) / factor
+        return min(horizon, max(int(_GROWTH / growth), CHECKPOINTS))
+
+    def held_out_for(self, history: int) -> HeldOut:
+        """The same folds and horizon, for a model at the log's period with that history."""
+        return HeldOut(self.stretches, self.held_out.horizon, history, 1)
+
+    def at(self, factor: int) -> list[Stretch]:
+        if factor not in self._coarser:
+            self._coarser[factor] = [stretch.coarser(factor) for stretch in self.stretches]
+        return self._coarser[factor]
+
+    @cached_property
+    def steps(self) -> int:
+        return sum(map(len, self.stretches))
+
+    def histories(self, factor: int, terms: Terms) -> list[int]:
+        """Those that the samples and the limit on size allow."""
+        width = self.nx + self.nu + len(terms)
+        return [
+            history
+            for history in HISTORIES
+            if terms.least_history <= history <= self.held_out.reach // factor
+            and (history <= 1 or width * (history + 1) <= USUAL_REGRESSORS)
+            and STEPS_PER_REGRESSOR * (width * (history + 1) + 1) * factor <= self.steps
+        ]
+
+    def tried(
+        self, factor: int, layout: Layout, moments: Floats | None = None, prior: Prior | None = None
+    ) -> Candidate:
+        """Try one structure, under the prior that it needs unless one is given."""
+        stretches = self.at(factor)
+        if moments is None:
+            moments = self.held_out.moments(layout, stretches, factor)
+        if (layout.steps(moments) > 0).sum() < 2:  # No fold can be held out.
+            return Candidate(factor, layout, NO_PRIOR, Errors.none(self.nx))
+        prior = prior or needed_prior(layout, moments.sum(axis=0))
+        errors = self.held_out.errors(layout, moments, prior, stretches, factor)
+        return Candidate(factor, layout, prior, errors)
+
+    def orders(self, factor: int = 1, terms: Terms = NO_TERMS) -> list[Candidate]:
+        """Try each history at one period. `terms` are given at the log's own period."""
+        terms = at_factor(terms, factor)
+        if not (histories := self.histories(factor, terms)):
+            return []
+        wide = layout_of(self.nx, self.nu, histories[-1], terms)
+        moments = self.held_out.moments(wide, self.at(factor), factor)
+        layouts = (layout_of(self.nx, self.nu, history, terms) for history in histories)
+        return [self.tried(factor, own, moments.take(wide.selection(own), 1)) for own in layouts]
+
+    def gains_from_past(self, bare: "Trials", terms: Terms) -> bool:
+        """Whether to believe the past that these stretches have and the `bare` ones lack.
+
+        Either the steps that it adds agree with the others, by Chow's test, or they are all that
+        shows how the robot answers a command.
+        """
+        factor = self.finest[0]
+        if not (histories := self.histories(factor, terms)):
+            return False
+        history = min(_PROBE_HISTORY, histories[-1])
+        layout = layout_of(self.nx, self.nu, history, at_factor(terms, factor))
+        totals = [
+            self.held_out.moments(layout, own.at(factor), factor).sum(axis=0)
+            for own in (self, bare)
+        ]
+        fit, without = (unbiased_fit(layout, total) for total in totals)
+        added = (fit.steps * fit.W - without.steps * without.W).diagonal()
+        agrees = (added <= _ORDINARY * (fit.steps - without.steps) * without.W.diagonal()).all()
+        return bool(agrees or responses_differ(fit, without))
+
+    @property
+    def finest(self) -> list[int]:
+        """The factors that reach the horizon in few enough steps, the finest first."""
+        quick = [k for k in self.factors if self.held_out.horizon <= _MOST_FREE_STEPS * k]
+        return quick or self.factors[-1:]
+
+    def best_period(self, terms: Terms = NO_TERMS) -> list[Candidate]:
+        """The orders at the finest period that no coarser one clearly beats."""
+        found: list[list[Candidate]] = []
+        for factor in self.finest:
+            if orders := self.orders(factor, terms):
+                found.append(orders)
+            # Once a short history does as well as any, a coarser period only loses samples.
+            if not orders or shortest_alike(orders).layout.history <= _PROBE_HISTORY // 2:
+                break
+        scores = [min(candidate.score for candidate in orders) for orders in found]
+        alike = (
+            own for own, score in zip(found, scores, strict=True) if score <= min(scores) + _CLEARLY
+        )
+        return next(alike, [])
+
+
+def shortest_alike(orders: Sequence[Candidate]) -> Candidate:
+    """The first of some candidates that predicts as well as any."""
+    best = min(candidate.score for candidate in orders)
+    return next(candidate for candidate in orders if candidate.score <= best + ALIKE)
+
+
+def at_factor(terms: Terms, factor: int) -> Terms:
+    """The same terms for a step that is `factor` times as long, over which rates are calmer."""
+    if factor == 1 or not terms:
+        return terms
+    each = (replace(t, dead_zone=t.dead_zone / factor) if t.uses_rate else t for t in terms.each)
+    return replace(terms.having(*each), period=factor * terms.period)

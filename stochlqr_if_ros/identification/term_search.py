@@ -1,0 +1,182 @@
+"""Finds the terms that clearly improve held-out prediction: friction, gravity and drag."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+
+from ..core.arrays import Bools, Floats
+from ..core.moments import layout_of
+from ..core.terms import Operand, Term, Terms
+from .dead_zones import with_dead_zones
+from .grouping import STEPS_PER_REGRESSOR
+from .runs import Stretch
+from .selection import Candidate, Trials, at_factor
+from .validation_model import USUAL_REGRESSORS
+
+MOST_PROPOSED = 8
+_CLEARLY = 0.15  # In the log of some state's squared error, so 7% of the error itself.
+_FINALISTS = 4  # Of the groups that explain most in one step, those that are run freely.
+_SCREEN_STEPS, _SCREEN_LAGS = 6000, 2
+_BEYOND_CHANCE = 10.0  # Times what as many useless regressors would seem to explain.
+_HISTORIES = (2, 8)  # The range within which terms are tried.
+_IS_RATE = 0.8  # The correlation with another state's change, over a few steps.
+_BENDS = 0.5  # Radians over which a sine must range to differ from its tangent.
+_FEW_STATES = 6  # Among more, the products are too many to search.
+_PREFERRED = 0.1  # What a less usual kind of term must gain over a more usual one.
+
+
+@dataclass(frozen=True)
+class Addition:
+    terms: tuple[Term, ...]
+    state: int  # Whose prediction they improve most.
+    error_left: float  # As a share of that state's error without them.
+
+
+def _changes_with(stretches: Sequence[Stretch]) -> Bools:
+    """Whether state j is the rate of state i, for each pair (i, j)."""
+    span = 4
+    runs = [s.states[s.past :] for s in stretches if len(s) > span]
+    moved = np.vstack([x[span:] - x[:-span] for x in runs])
+    middle = np.vstack([x[span // 2 : -span // 2] for x in runs])
+    nx = moved.shape[1]
+    correlation = np.nan_to_num(np.corrcoef(moved.T, middle.T)[:nx, nx:])
+    return np.asarray((correlation > _IS_RATE) & ~np.eye(nx, dtype=bool))
+
+
+def candidate_terms(
+    stretches: Sequence[Stretch], names: Sequence[str], units: Terms, radians: Sequence[float]
+) -> Iterator[tuple[Term, ...]]:
+    """Groups of terms that physics suggests, the more usual kinds first.
+
+    Friction and drag act on speeds, and gravity on angles. A state that has no rate among the
+    others, and is none itself, may be either.
+    """
+    is_rate_of = _changes_with(stretches)
+    is_position, is_speed = (np.asarray(is_rate_of.any(axis=axis)) for axis in (1, 0))
+    states = np.vstack([s.states for s in stretches]) * units.scale + units.offset
+    low, high = np.quantile(states, [0.01, 0.99], axis=0)
+    speeds = [(Operand(k), name) for k, name in enumerate(names) if not is_position[k]]
+    speeds += [
+        (Operand(k, is_rate=True), f"rate({name})")
+        for k, name in enumerate(names)
+        if not is_position[k] and not is_speed[k]
+    ]
+    for operand, name in speeds:
+        if operand.is_rate or low[operand.state] < 0 < high[operand.state]:
+            yield (Term(f"sign({name})", "sign", (operand,)),)
+        yield (Term(f"{name}*abs({name})", "drag", (operand,)),)
+    for k, name in enumerate(names):
+        # A speed of hundreds is no angle, and its sine would be noise.
+        usual_step = np.median(np.abs(np.diff(states[:, k]))) * radians[k]
+        if not is_speed[k] and (high[k] - low[k]) * radians[k] > _BENDS > 2 * usual_step:
+            yield tuple(Term(f"{f}({name})", f, (Operand(k),), radians[k]) for f in ("sin", "cos"))
+    if len(names) <= _FEW_STATES:
+        for i, j in combinations(np.flatnonzero(~is_position).tolist(), 2):
+            yield (Term(f"{names[i]}*{names[j]}", "product", (Operand(i), Operand(j))),)
+
+
+def find_terms(
+    trials: Trials, linear: Candidate, groups: Sequence[tuple[Term, ...]], units: Terms
+) -> tuple[Terms, list[Addition]]:
+    """Add groups one by one while each clearly helps, starting from the `linear` candidate.
+
+    `units` holds the offsets, the scales and the log's period.
+    """
+    factor = linear.factor
+    runs = [s.part(0, 1000, 0) for s in trials.stretches[:: len(trials.stretches) // 16 + 1]]
+    zoned = with_dead_zones(units.having(*(term for group in groups for term in group)), runs)
+    by_text = {term.text: term for term in zoned.each}
+    left = [tuple(by_text[term.text] for term in group) for group in groups]
+    history = int(np.clip(linear.layout.history, *_HISTORIES))
+    history = min(history, trials.held_out.reach // factor)
+
+    def tried(terms: Sequence[Term]) -> Candidate:
+        layout = layout_of(trials.nx, trials.nu, history, at_factor(units.having(*terms), factor))
+        return trials.tried(factor, layout)
+
+    def has_room(count: int) -> bool:
+        size = (trials.nx + trials.nu + count) * (history + 1)
+        is_supported = STEPS_PER_REGRESSOR * size * factor <= trials.steps
+        return count <= MOST_PROPOSED and size <= USUAL_REGRESSORS and is_supported
+
+    chosen: list[Term] = []
+    additions = []
+    current = tried(chosen)
+    while left := [group for group in left if has_room(len(chosen) + len(group))]:
+        best: tuple[tuple[Term, ...], Candidate] | None = None
+        for group in _finalists(trials.at(factor), current, left, units, factor):
+            candidate = tried([*chosen, *group])
+            if _is_clearly_better(candidate, current) and (
+                best is None or candidate.score < best[1].score - _PREFERRED / trials.nx
+            ):
+                best = group, candidate
+        if best is None:
+            break
+        group, improved = best
+        left.remove(group)
+        if len(group) > 1:  # Gravity often needs only its sine, or only its cosine.
+            single, term = min(((tried([*chosen, t]), t) for t in group), key=lambda x: x[0].score)
+            if not _is_clearly_better(improved, single):
+                group, improved = (term,), single
+        change = improved.errors.by_state() - current.errors.by_state()
+        additions.append(Addition(group, int(change.argmin()), float(np.exp(change.min() / 2))))
+        chosen += group
+        current = improved
+    for added in additions[:-1]:  # An early choice may only have stood in for a later one.
+        others = [term for term in chosen if term not in added.terms]
+        if not _is_clearly_better(current, without := tried(others)):
+            additions.remove(added)
+            chosen, current = others, without
+    return units.having(*chosen), additions
+
+
+def _is_clearly_better(candidate: Candidate, current: Candidate) -> bool:
+    """For some state, at no cost to the others, and in all but one of the folds."""
+    change = candidate.errors.by_state() - current.errors.by_state()
+    if not (change.min() < -_CLEARLY and change.sum() < change.min() / 2):
+        return False
+    state = int(change.argmin())
+    folds = [slice(k, k + 1) for k in range(len(current.errors.model))]
+    gains = [current.errors.by_state(f)[state] - candidate.errors.by_state(f)[state] for f in folds]
+    return sum(gain <= 0 for gain in gains) <= (len(folds) > 2)
+
+
+def _finalists(
+    stretches: Sequence[Stretch],
+    current: Candidate,
+    groups: Sequence[tuple[Term, ...]],
+    units: Terms,
+    factor: int,
+) -> list[tuple[Term, ...]]:
+    """The groups that explain most of the one-step residuals, in their own order."""
+    layout = current.layout
+    listed = [term for group in groups for term in group]
+    every = at_factor(units.having(*listed), factor)
+    thinning = sum(map(len, stretches)) // _SCREEN_STEPS + 1
+    rows, extras = [], []
+    for states, inputs in (s.part(0, len(s), layout.history) for s in stretches):
+        if len(v := layout.vectors(states, inputs)):
+            values = every.regressors(states, np.vstack([states[:1], states[:-1]]))
+            steps = np.arange(layout.history, len(inputs))[::thinning]
+            rows.append(v[::thinning])
+            extras.append(np.stack([values[steps - lag] for lag in range(_SCREEN_LAGS)], axis=1))
+    v = np.vstack(rows)
+    extra = np.concatenate(extras) * v[:, layout.one, None, None]
+    targets = np.hstack([v[:, layout.change], extra.reshape(len(v), -1)])
+    unexplained = _residuals(v[:, : layout.one + 1], targets)
+    errors, novel = unexplained[:, : layout.nx], unexplained[:, layout.nx :].reshape(extra.shape)
+    strengths = {}
+    for group in groups:
+        own = novel[..., [listed.index(term) for term in group]].reshape(len(v), -1)
+        share = 1 - (_residuals(own, errors) ** 2).sum(axis=0) / ((errors**2).sum(axis=0) + 1e-300)
+        strengths[group] = share.max() * len(v) / own.shape[1]
+    ranked = sorted(strengths, key=strengths.__getitem__, reverse=True)[:_FINALISTS]
+    return [group for group in groups if group in ranked and strengths[group] > _BEYOND_CHANCE]
+
+
+def _residuals(regressors: Floats, targets: Floats) -> Floats:
+    gram = regressors.T @ regressors
+    gram += np.diag(1e-11 * gram.diagonal() + 1e-200)
+    return np.asarray(targets - regressors @ np.linalg.solve(gram, regressors.T @ targets))

@@ -1,0 +1,53 @@
+"""Trajectories so corrupt that they would decide the model's structure.
+
+Flags need a model, so they cannot be had yet. This screen is coarse on purpose: a trajectory that
+merely differs from the rest, such as a step among ramps, is the one that tells most.
+"""
+
+import numpy as np
+
+from ..core.arrays import Bools, Floats
+from ..core.moments import layout_of
+from ..core.problem import longest_history
+from ..timeline.samples import Samples
+from .dataset import Dataset
+from .grouping import lagged_moments
+from .unbiased import unbiased_fit
+
+_FEWEST = 4  # Trajectories, among which one can be told from the rest.
+_USUAL = 0.75  # The quantile that stands for the others, of which many may be calm.
+_OUT_OF_RANGE = 25.0  # Times the usual mean square of a signal, and of any signal in scaled units.
+_HISTORY = 4  # Enough to follow a real step through lag and delay.
+_ERRATIC = 10.0  # Times the usual squared error.
+_UNEXPLAINED = 0.25  # Of its own squared motion. A spike leaves half, and a real step next to none.
+
+
+def tame_samples(dataset: Dataset) -> dict[int, Samples]:
+    """The samples by id, less those of trajectories that are out of range or erratic."""
+    tame = np.array([samples is not None for samples in dataset.samples])
+    if tame.sum() >= _FEWEST:
+        tame &= ~_out_of_range(dataset)
+        tame[tame] = ~_erratic(list(dataset.samples_by_id(tame).values()))
+    return dataset.samples_by_id(tame)
+
+
+def _out_of_range(dataset: Dataset) -> Bools:
+    layout, steps = dataset.settings.problem.layout, dataset.steps[:, None]
+    means = layout.sums(dataset.moments)[:, : layout.one] / steps
+    squares = layout.squares(dataset.moments)[:, : layout.one] / steps
+    centre = np.median(means, axis=0)
+    spread: Floats = squares - 2 * centre * means + centre**2
+    usual = np.maximum(np.quantile(spread, _USUAL, axis=0), 1.0)
+    return np.asarray((spread > _OUT_OF_RANGE * usual).any(axis=1))
+
+
+def _erratic(every: list[Samples]) -> Bools:
+    nx, nu = every[0].nx, every[0].nu
+    layout = layout_of(nx, nu, min(_HISTORY, longest_history(nx, nu) // 4))
+    moments = np.array([lagged_moments(layout, samples) for samples in every])
+    steps = np.maximum(layout.steps(moments), 1)[:, None]
+    E = unbiased_fit(layout, moments.sum(axis=0)).residual_map
+    errors = moments @ np.transpose([layout.functional(np.outer(row, row)) for row in E]) / steps
+    motion = layout.squares(moments)[:, layout.change] / steps
+    usual = np.quantile(errors, _USUAL, axis=0)
+    return np.asarray(((errors > _ERRATIC * usual) & (errors > _UNEXPLAINED * motion)).any(axis=1))

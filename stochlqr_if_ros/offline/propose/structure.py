@@ -1,0 +1,97 @@
+"""Proposes the model's period, its terms and the state at rest, by held-out prediction."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...core.arrays import Floats
+from ...core.problem import MAX_HISTORY
+from ...identification.dataset import Dataset
+from ...identification.runs import Stretch, stretches_of
+from ...identification.selection import Trials, shortest_alike
+from ...identification.term_search import candidate_terms, find_terms
+from ...identification.wild import tame_samples
+from ...settings import Settings
+from ...timeline.rest import NEAR_REST, no_command, starts_at_rest
+from .draft import Proposal, rounded, rounded_to_scale
+
+MOST_STEPS = 150_000  # That are held in memory.
+
+
+def choose_structure(proposal: Proposal, dataset: Dataset) -> bool:
+    """Say whether the logs now read differently."""
+    samples = list(tame_samples(dataset).values())
+    if not samples:
+        return False
+    may_coarsen = "period" not in proposal.given
+    trials = Trials(stretches_of(samples, MOST_STEPS), may_coarsen=may_coarsen)
+    if not trials.held_out.is_usable:
+        return False
+    rested = _choose_rest(proposal, dataset, trials, may_coarsen)
+    trials = rested or trials
+    terms = dataset.terms
+    if not (orders := trials.best_period(terms)):
+        return bool(rested)
+    proposal.advance()
+    if "terms" not in proposal.given:
+        settings = proposal.settings
+        radians = [2 * np.pi / (turn or 2 * np.pi) for turn in settings.turns]
+        groups = list(
+            candidate_terms(trials.stretches, settings.states, settings.parsed_terms, radians)
+        )
+        if proposal.given.get("history") == 0:
+            groups = [group for group in groups if not group[0].uses_rate]
+        terms, additions = find_terms(trials, shortest_alike(orders), groups, settings.parsed_terms)
+        reasons = (
+            f"With {' and '.join(term.text for term in added.terms)}, the held-out error of "
+            f"{settings.states[added.state]} falls by {1 - added.error_left:.0%}."
+            for added in additions
+        )
+        proposal.suggest("terms", [term.text for term in terms.each], " ".join(reasons))
+        if terms and len(trials.factors) > 1:
+            orders = trials.best_period(terms) or orders
+    if (factor := orders[0].factor) > 1:
+        seconds = rounded(trials.held_out.horizon * dataset.period, 2)
+        reason = f"Here: no finer one predicts {seconds:g} s of held-out logs as well."
+        proposal.suggest("period", rounded(factor * dataset.period, 6), reason)
+    return bool(rested) or factor > 1
+
+
+def _common_start(settings: Settings, stretches: Sequence[Stretch]) -> Floats:
+    """In the robot's units, the value that most runs start with; infinite for a state with none.
+
+    A lone run has none to agree with, but one that starts with every state at zero is at rest.
+    """
+    nx = len(settings.states)
+    scale, offset = settings.scale[:nx], settings.offset[:nx]
+    firsts = np.array([s.states[0] for s in stretches if s.starts_run]).reshape(-1, nx)
+    firsts = firsts * scale + offset
+    if len(firsts) < 2:
+        is_zero = len(firsts) and (np.abs(firsts) <= NEAR_REST * np.abs(scale)).all()
+        return np.full(nx, 0.0 if is_zero else np.inf)
+    usual = np.median(firsts, axis=0)
+    usual[np.abs(usual) <= NEAR_REST * np.abs(scale) / 2] = 0.0
+    agree = (np.abs(firsts - usual) <= NEAR_REST * np.abs(scale)).mean(axis=0) > 0.5
+    return np.where(agree, list(map(rounded_to_scale, usual, scale)), np.inf)
+
+
+def _choose_rest(
+    proposal: Proposal, dataset: Dataset, trials: Trials, may_coarsen: bool
+) -> Trials | None:
+    """If runs start alike, and rest for their past can be believed, the trials with that past."""
+    rest = _common_start(proposal.settings, trials.stretches)
+    if "state.rest" in proposal.given or np.isinf(rest).all():
+        return None
+    settings = proposal.settings.changed({"state.rest": rest.tolist()})
+    command, steps = no_command(settings), max(trials.held_out.reach, MAX_HISTORY)
+    stretches = [
+        s.after_rest(command, steps)
+        if s.starts_run and starts_at_rest(settings, s.states[0])
+        else s
+        for s in trials.stretches
+    ]
+    rested = Trials(stretches, trials.held_out.horizon, may_coarsen)
+    if not rested.gains_from_past(trials, dataset.terms):
+        return None
+    proposal.suggest("state.rest", rest.tolist(), "Here: most runs start so.")
+    return rested

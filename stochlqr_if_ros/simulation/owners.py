@@ -1,0 +1,93 @@
+"""Machines as their owners log them: errands under a rough PD controller, or ramps and steps."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from ..core.arrays import Floats
+from .machines import Machine, Motion, wrapped
+from .plants import Run
+from .recording import write_tables
+
+_ERRANDS = 6  # In each log.
+_RAMP = 6  # Times the machine's settling time.
+
+
+def rough_pd(machine: Machine) -> Callable[[Floats, Floats], Floats]:
+    """A controller from goals and sensed states to commands, tuned as by eye.
+
+    For a speed it adds the data sheet's command. It knows nothing of friction or gravity.
+    """
+    inertia, n = float(machine.inertia[0, 0]), machine.joints
+    rate = 12 / machine.settling  # Radians a second.
+
+    def on_position(goal: Floats, seen: Floats) -> Floats:
+        error = goal - seen[:, :n]
+        stiffness = max(inertia * rate**2, machine.viscous * rate / 2, 2.5 * machine.gravity[1])
+        damping = max(1.4 * np.sqrt(stiffness * inertia) - machine.viscous, 0.0)
+        command = stiffness * (wrapped(error) if machine.wraps else error) - damping * seen[:, n:]
+        return np.asarray(command.clip(*machine.limits))
+
+    def on_speed(goal: Floats, seen: Floats) -> Floats:
+        command = machine.viscous * (goal - machine.ambient) + inertia * rate / 2 * (goal - seen)
+        return np.asarray(command.clip(*machine.limits))
+
+    return on_position if machine.has_position else on_speed
+
+
+def _log(motion: Motion, steps: int, command: Callable[[int, Floats], Floats]) -> list[Run]:
+    states, inputs = [motion.sense()], []
+    for step in range(steps):
+        inputs.append(command(step, states[-1]))
+        motion.advance(inputs[-1])
+        states.append(motion.sense())
+    return [
+        Run(x, u) for x, u in zip(np.swapaxes(states, 0, 1), np.swapaxes(inputs, 0, 1), strict=True)
+    ]
+
+
+def errands(machine: Machine, rng: np.random.Generator, count: int = 8) -> list[Run]:
+    """Logs in which the PD controller takes the machine from one random goal to the next."""
+    each = round(machine.settling / machine.period)
+    goals = rng.uniform(*machine.span, (_ERRANDS + 1, count, machine.joints))
+    start = goals[-1] if machine.has_position else np.full_like(goals[-1], machine.ambient)
+    motion, pilot = Motion(machine, start, machine.holding(start), rng), rough_pd(machine)
+    return _log(motion, _ERRANDS * each, lambda step, seen: pilot(goals[step // each], seen))
+
+
+def ramps_and_steps(machine: Machine, rng: np.random.Generator) -> list[Run]:
+    """A slow ramp and a step, each way, from rest. A test ends where the machine's travel does.
+
+    Wheels are tested together and against each other. A heater's second pair is half as strong.
+    """
+    low, high = machine.span
+    reach = machine.limits[1] * (0.4 if machine.has_position else 0.7)
+    ways = [[1.0], [-1.0 if machine.limits[0] else 0.5]]
+    if machine.joints == 2:
+        ways = [[1, 1], [-1, -1], [1, -1], [-1, 1]]
+    sizes = reach * np.array(ways * 2)
+    is_ramp = np.repeat([True, False], len(ways))[:, None]
+    has_ends = machine.has_position and not machine.wraps
+    start = np.where(sizes > 0, low, high) if has_ends else np.full_like(sizes, machine.ambient)
+    steps = round(_RAMP * machine.settling / machine.period)
+    motion = Motion(machine, start, 0 * start, rng)  # A brake has held it so far.
+    runs = _log(motion, steps, lambda step, _: sizes * np.where(is_ramp, step / steps, 1.0))
+    tests = []
+    for run, ramps in zip(runs, is_ramp[:, 0], strict=True):
+        end = steps if ramps else steps // 3
+        if has_ends or machine.wraps:
+            margin = 0.3 * (high - low)  # It sags at first, where an owner would have a stop.
+            travel = np.unwrap(run.states[:, 0]) / (3 if machine.wraps else 1)
+            past = np.flatnonzero((travel < low - margin) | (travel > high + margin))
+            end = min([end, *past[:1].tolist()])
+        tests.append(Run(run.states[: end + 1], run.inputs[:end]))
+    return tests
+
+
+STYLES = {"errands": errands, "tests": ramps_and_steps}
+
+
+def write_logs(folder: Path, machine: Machine, runs: Sequence[Run]) -> None:
+    """A CSV file for each run, with the machine's own names for its columns."""
+    write_tables(folder, runs, machine.period, machine.states + machine.inputs)
