@@ -15,6 +15,7 @@ from .arrays import Bools, Floats, Ints
 from .terms import NO_TERMS, Terms
 
 _BATCH_FLOATS = 1 << 16  # A batch of unpacked moments stays within the processor's cache.
+_LEAP = 0.5  # Of a command's scale: more than dry friction holds on a working machine.
 _LONG_HISTORY = 3  # From here on, the Toeplitz structure saves time.
 
 
@@ -73,7 +74,10 @@ class Layout:
             which = self.signals[self.linear :] - width
             v[:, self.linear : self.one] = self.terms.regressors(states, before)[rows, which]
             stuck = self.terms.stuck(states, before)[self.history :]
-            v[stuck[:-1] & stuck[1:]] = 0.0
+            # After a leap of the command, standing still shows the dead time instead.
+            commands = v[:, : self.linear].reshape(count, -1, width)[..., self.nx :]
+            is_steady = np.ptp(commands, axis=1).max(axis=1) < _LEAP
+            v[stuck[:-1] & stuck[1:] & is_steady] = 0.0
         return v
 
     def only(self, kept: Bools) -> Floats:

@@ -14,7 +14,7 @@ from .unbiased import unbiased_fit
 _HISTORY = 2  # Enough that smooth motion is not taken for noise.
 _WIDTH = 2.5  # Deviations of the noise, which leaves it one time in a hundred.
 _MAD_TO_DEVIATION = 1.4826
-_LEAST = 1e-4  # Of a state's scale, for logs without noise.
+_LEAST = 1e-6  # Of a state's scale, for logs without noise.
 
 
 def with_dead_zones(terms: Terms, runs: Sequence[tuple[Floats, Floats]]) -> Terms:

@@ -22,7 +22,8 @@ _STARTS = 64  # Of free runs, in each fold.
 _FIT_STEPS = 16_000  # More would hardly change a comparison.
 _LEAST_HORIZON = 8
 _DIVERGED = 1e3  # Scaled units. Past this a prediction is as wrong as can be.
-_PERFECT = 1e-6  # Of the error of "nothing changes": smaller errors count as equal.
+_PERFECT = 1e-4  # Of the squared error of "nothing changes". Below 1%, errors count as equal.
+_BLUR = 8  # A checkpoint is the mean over one in so many of the steps to its neighbours.
 
 
 def free_runs(layout: Layout, theta: Floats, known: Floats, inputs: Floats) -> Floats:
@@ -136,6 +137,8 @@ class HeldOut:
         lengths = [len(stretch) for stretch in stretches]
         self.spacing = max(horizon // (CHECKPOINTS * unit), 1) * unit
         self.horizon, self.reach = CHECKPOINTS * self.spacing, reach
+        self.sizes = self.horizon, reach, unit
+        blur = self.spacing // _BLUR
         size = max(sum(lengths) // _PIECES, 2 * self.horizon)
         self.pieces: list[Piece] = []
         for k, length in enumerate(lengths):
@@ -146,13 +149,24 @@ class HeldOut:
         possible: dict[int, list[Ints]] = {}
         for piece in self.pieces:
             first = max(piece.first, -((stretches[piece.stretch].past - reach) // unit) * unit)
-            if len(places := np.arange(first, piece.last - self.horizon + 1, unit)):
+            if len(places := np.arange(first, piece.last - self.horizon - blur + 1, unit)):
                 own = np.column_stack([np.full_like(places, piece.stretch), places])
                 possible.setdefault(piece.fold, []).append(own)
         self._starts: dict[int, list[list[int]]] = {}  # The stretch and the step of each, by fold.
         for fold, parts in possible.items():
             every = np.vstack(parts)
             self._starts[fold] = every[np.arange(_STARTS) * len(every) // _STARTS].tolist()
+        # The sensors' noise would hide the differences between models, so it is averaged out.
+        around = self.spacing * np.arange(1, CHECKPOINTS + 1)[:, None] + np.arange(-blur, blur + 1)
+        origins = [
+            (stretches[k], stretches[k].past + at) for own in self._starts.values() for k, at in own
+        ]
+        shape = len(self._starts), _STARTS, -1, stretches[0].states.shape[1]
+        if origins:
+            self._logged = np.reshape(
+                [s.states[at + around].mean(axis=1) for s, at in origins], shape
+            )
+            self._first = np.reshape([s.states[at] for s, at in origins], shape)
 
     @property
     def is_usable(self) -> bool:
@@ -193,8 +207,7 @@ class HeldOut:
             for side in zip(*runs, strict=True)
         )
         predicted = free_runs(layout, theta, states[:, :, : past + 1], inputs)
-        logged = states[:, :, past + every :: every]
         return Errors(
-            ((predicted[:, :, every - 1 :: every] - logged) ** 2).mean(axis=1),
-            ((states[:, :, past, None] - logged) ** 2).mean(axis=1),
+            ((predicted[:, :, every - 1 :: every] - self._logged) ** 2).mean(axis=1),
+            ((self._first - self._logged) ** 2).mean(axis=1),
         )

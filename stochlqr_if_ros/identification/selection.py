@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -24,8 +25,9 @@ _CLEARLY = 0.2  # What a coarser period must gain, since it makes the controller
 _FACTORS = (1, 2, 5, 10, 20, 50, 100, 200, 500)
 _LONGEST_HORIZON = 4096  # Steps of the log.
 _MOST_FREE_STEPS = 600  # A period that needs more to reach the horizon is too fine to try.
+_USEFUL = -1.4  # The score of a model that leaves half of the motion unpredicted.
 _GROWTH = 1.5  # The log of how far an unstable mode may grow within the horizon.
-_PROBE_HISTORY = 8
+_PROBE_HISTORY, _PROBE_STEPS = 8, 5000
 _ORDINARY = 10.0  # Times the usual squared error. A start is harder to predict than most steps.
 _PAST_SHARE = 0.2  # Of a run: the most that may go to its history.
 
@@ -47,39 +49,77 @@ class Candidate:
 class Trials:
     """Some stretches at the log's own period, on which candidates are tried."""
 
+    factors: list[int]
+    held_out: HeldOut
+
     def __init__(
-        self, stretches: Sequence[Stretch], horizon: int = 0, may_coarsen: bool = False
+        self, stretches: Sequence[Stretch], may_coarsen: bool = False, like: "Trials | None" = None
     ) -> None:
+        """With `like`, they take its horizon and its periods."""
         self.stretches = [stretch for stretch in stretches if len(stretch) > 0]
         self.nx, self.nu = stretches[0].states.shape[1], stretches[0].inputs.shape[1]
-        horizon = horizon or self._horizon()
-        # A period must fit between the checkpoints, and leave the loop some steps to settle in.
-        self.factors = [
+        self._coarser: dict[int, list[Stretch]] = {}
+        self._may_coarsen = may_coarsen
+        if like:
+            self.factors = like.factors
+            self.held_out = HeldOut(self.stretches, *like.held_out.sizes)
+            return
+        self._plan(self._longest_horizon())
+        # A chaotic robot leaves every model behind, and then a shorter horizon tells more.
+        score = self._probe()
+        while score > _USEFUL and (horizon := self.held_out.horizon) > 2 * CHECKPOINTS:
+            self._plan(horizon // 2)
+            longer, score = score, self._probe()
+            if score > longer + ALIKE:
+                self._plan(horizon)
+                break
+
+    def _plan(self, horizon: int) -> None:
+        # A period must fit twice between the checkpoints, which all periods share.
+        self.factors = [1] + [
             factor
-            for k, factor in enumerate(_FACTORS)
-            if factor == 1
-            or (may_coarsen and 2 * CHECKPOINTS * math.lcm(*_FACTORS[: k + 1]) <= horizon)
+            for k, factor in enumerate(_FACTORS[1:], 1)
+            if self._may_coarsen and CHECKPOINTS * math.lcm(2 * factor, *_FACTORS[:k]) <= horizon
         ]
-        reach = max(2 * horizon if may_coarsen else 0, HISTORIES[-1])
+        reach = max(horizon if self._may_coarsen else 0, HISTORIES[-1])
         past = min(stretch.past for stretch in self.stretches)
         reach = min(reach, max(int(_PAST_SHARE * usual_length(self.stretches)) + past, 1))
         self.held_out = HeldOut(self.stretches, horizon, reach, math.lcm(*self.factors))
-        self._coarser: dict[int, list[Stretch]] = {}
 
-    def _horizon(self) -> int:
+    def _probe_layout(self, factor: int, terms: Terms = NO_TERMS) -> Layout | None:
+        fitting = [p for p in self.histories(factor, terms) if p <= _PROBE_HISTORY]
+        return (
+            layout_of(self.nx, self.nu, fitting[-1], at_factor(terms, factor)) if fitting else None
+        )
+
+    def _probe(self) -> float:
+        """The score of a quick linear model."""
+        layout = self._probe_layout(self.finest[0])
+        return (
+            self.tried(self.finest[0], layout).score
+            if layout and self.held_out.is_usable
+            else np.inf
+        )
+
+    def _longest_horizon(self) -> int:
         """As long as the robot takes to move, unless an unstable one would diverge before that."""
         horizon = min(motion_time(self.stretches), _LONGEST_HORIZON)
-        factor = max(horizon // (4 * _PROBE_HISTORY), 1)
-        history = min(_PROBE_HISTORY, longest_history(self.nx, self.nu))
+        # Noise hides an unstable mode at too fine a period, and feedback at too coarse a one.
+        # A true one shows at two in a row.
+        factors = [1, 2, *(2**k for k in range(2, 8) if 2**k * _PROBE_HISTORY <= horizon)]
+        growth = max(map(min, pairwise(map(self._growth, factors))))
+        return min(horizon, max(int(_GROWTH / max(growth, 1e-9)), 2 * CHECKPOINTS))
+
+    def _growth(self, factor: int) -> float:
+        """The log of what the fastest mode of a quick linear fit grows by, in a step of the log."""
+        history = min(_PROBE_HISTORY, longest_history(self.nx, self.nu) // 4)
         layout = layout_of(self.nx, self.nu, history)
-        runs = [stretch.coarser(factor) for stretch in self.stretches]
-        total = layout.run_moments(run.part(0, len(run), history) for run in runs)
+        total = layout.run_moments(run.part(0, _PROBE_STEPS, history) for run in self.at(factor))
         if layout.steps(total) < STEPS_PER_REGRESSOR * layout.one:
-            return horizon
-        lifting = Lifting(self.nx, self.nu, history, history)
-        A = lifting.dynamics(unbiased_fit(layout, total).theta[:, : layout.linear])[0]
-        growth = math.log(max(np.abs(np.linalg.eigvals(np.nan_to_num(A))).max(), 1 + 1e-9)) / factor
-        return min(horizon, max(int(_GROWTH / growth), CHECKPOINTS))
+            return 0.0
+        theta = unbiased_fit(layout, total, needed_prior(layout, total)).theta
+        A = Lifting(self.nx, self.nu, history, history).dynamics(theta[:, : layout.linear])[0]
+        return math.log(np.abs(np.linalg.eigvals(np.nan_to_num(A))).max() + 1e-300) / factor
 
     def held_out_for(self, history: int) -> HeldOut:
         """The same folds and horizon, for a model at the log's period with that history."""
@@ -135,10 +175,8 @@ class Trials:
         shows how the robot answers a command.
         """
         factor = self.finest[0]
-        if not (histories := self.histories(factor, terms)):
+        if not (layout := self._probe_layout(factor, terms)):
             return False
-        history = min(_PROBE_HISTORY, histories[-1])
-        layout = layout_of(self.nx, self.nu, history, at_factor(terms, factor))
         totals = [
             self.held_out.moments(layout, own.at(factor), factor).sum(axis=0)
             for own in (self, bare)
@@ -164,10 +202,12 @@ class Trials:
             if not orders or shortest_alike(orders).layout.history <= _PROBE_HISTORY // 2:
                 break
         scores = [min(candidate.score for candidate in orders) for orders in found]
-        alike = (
+        alike = [
             own for own, score in zip(found, scores, strict=True) if score <= min(scores) + _CLEARLY
-        )
-        return next(alike, [])
+        ]
+        # If it takes the longest history that there is, the period is too fine for the robot.
+        suited = (own for own in alike if shortest_alike(own).layout.history < HISTORIES[-1])
+        return next(suited, alike[0] if alike else [])
 
 
 def shortest_alike(orders: Sequence[Candidate]) -> Candidate:

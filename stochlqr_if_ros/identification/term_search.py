@@ -115,7 +115,7 @@ def find_terms(
         if best is None:
             break
         group, improved = best
-        left.remove(group)
+        left = [other for other in left if other != group and not _contradicts(group[0], other[0])]
         if len(group) > 1:  # Gravity often needs only its sine, or only its cosine.
             single, term = min(((tried([*chosen, t]), t) for t in group), key=lambda x: x[0].score)
             if not _is_clearly_better(improved, single):
@@ -130,6 +130,18 @@ def find_terms(
             additions.remove(added)
             chosen, current = others, without
     return units.having(*chosen), additions
+
+
+def _contradicts(one: Term, other: Term) -> bool:
+    """Whether one takes a state for a position, and the other for a speed."""
+
+    def speeds(term: Term) -> dict[int, bool]:
+        is_gravity = term.function in ("sin", "cos")
+        return {operand.state: not (is_gravity or operand.is_rate) for operand in term.operands}
+
+    return any(
+        speeds(other).get(state, is_speed) != is_speed for state, is_speed in speeds(one).items()
+    )
 
 
 def _is_clearly_better(candidate: Candidate, current: Candidate) -> bool:

@@ -72,8 +72,8 @@ def _sections(
     entries = document["trajectories"]
     names = short_names(entry["source"] for entry in entries)
     yield _verdicts(document)
-    if lines := learnt_lines(document):
-        yield "\n".join(lines)
+    if learnt := learnt_lines(document):
+        yield "\n".join(learnt)
     yield (
         f"{flags_sentence(valuation)}\n{model_sentence(document)}\n"
         f"{agreement_sentence(valuation)}\n"

@@ -27,7 +27,7 @@ def choose_structure(proposal: Proposal, dataset: Dataset) -> bool:
     trials = Trials(stretches_of(samples, MOST_STEPS), may_coarsen=may_coarsen)
     if not trials.held_out.is_usable:
         return False
-    rested = _choose_rest(proposal, dataset, trials, may_coarsen)
+    rested = _choose_rest(proposal, dataset, trials)
     trials = rested or trials
     terms = dataset.terms
     if not (orders := trials.best_period(terms)):
@@ -48,11 +48,13 @@ def choose_structure(proposal: Proposal, dataset: Dataset) -> bool:
             for added in additions
         )
         proposal.suggest("terms", [term.text for term in terms.each], " ".join(reasons))
+        if terms.least_history:  # Until the history is chosen, the settings must allow for a rate.
+            proposal.suggest("history", "auto", "")
         if terms and len(trials.factors) > 1:
             orders = trials.best_period(terms) or orders
     if (factor := orders[0].factor) > 1:
         seconds = rounded(trials.held_out.horizon * dataset.period, 2)
-        reason = f"Here: no finer one predicts {seconds:g} s of held-out logs as well."
+        reason = f"Here: the robot moves over {seconds:g} s, which no finer step predicts better."
         proposal.suggest("period", rounded(factor * dataset.period, 6), reason)
     return bool(rested) or factor > 1
 
@@ -75,9 +77,7 @@ def _common_start(settings: Settings, stretches: Sequence[Stretch]) -> Floats:
     return np.where(agree, list(map(rounded_to_scale, usual, scale)), np.inf)
 
 
-def _choose_rest(
-    proposal: Proposal, dataset: Dataset, trials: Trials, may_coarsen: bool
-) -> Trials | None:
+def _choose_rest(proposal: Proposal, dataset: Dataset, trials: Trials) -> Trials | None:
     """If runs start alike, and rest for their past can be believed, the trials with that past."""
     rest = _common_start(proposal.settings, trials.stretches)
     if "state.rest" in proposal.given or np.isinf(rest).all():
@@ -90,7 +90,7 @@ def _choose_rest(
         else s
         for s in trials.stretches
     ]
-    rested = Trials(stretches, trials.held_out.horizon, may_coarsen)
+    rested = Trials(stretches, like=trials)
     if not rested.gains_from_past(trials, dataset.terms):
         return None
     proposal.suggest("state.rest", rest.tolist(), "Here: most runs start so.")
