@@ -20,6 +20,7 @@ class Reduction:
     trajectories: list[Trajectory] = field(default_factory=list)
     tally: Tally = field(default_factory=Tally)
     joints: dict[str, str] = field(default_factory=dict)
+    angles: frozenset[str] = frozenset()  # Signals that are a quaternion's roll, pitch or yaw.
     error: str = ""
 
 

@@ -16,9 +16,11 @@ from ..core.problem import MAX_DIMENSION, MAX_HISTORY, MAX_STEPS, SOLVERS, Probl
 from ..errors import SettingsError, nearest
 from . import parse
 from .conditions import Condition, condition_texts, parse_condition
+from .rotations import UNIT_TOLERANCE, is_quaternion_angle, named_components, sets_of_four
 from .signals import expand_slices, is_open_slice
 
 _DAY = 86_400.0
+TURNS = {"radians": 2 * np.pi, "degrees": 360.0}  # By the names under `unwrap`.
 
 
 _STEPS = parse.whole(0, MAX_HISTORY)
@@ -261,6 +263,33 @@ class Settings:
         if names and (len(turns) not in (1, len(names)) or min(turns) <= 0):
             raise SettingsError(f"unwrap.range must hold 1 or {len(names)} positive numbers")
         return dict(zip(names, cycle(turns)))
+
+    @cached_property
+    def turns(self) -> Floats:
+        """The range at which each state and then each input wraps, in its own units; 0 if none.
+
+        A run starts within half of it from the offset, and is continuous from there.
+        """
+        turns = {name: TURNS["radians"] for name in self.names if is_quaternion_angle(name)}
+        for unit, turn in TURNS.items():
+            turns |= dict.fromkeys(expand_slices(self.value(f"unwrap.{unit}")), turn)
+        turns |= self.other_turns
+        return np.array([turns.get(name, 0.0) for name in self.names])
+
+    @cached_property
+    def quaternions(self) -> tuple[tuple[int, ...], ...]:
+        """The places of each four states that are one quaternion; w or the lowest number is first.
+
+        Names that could be joints, as q0 to q3, count only if their offsets have unit length.
+        A run starts with the sign nearest to the offsets, and is continuous from there.
+        """
+        named = {k for group in named_components(self.states) for k in group}
+        return tuple(
+            four
+            for four in sets_of_four(self.states)
+            if four[0] in named
+            or abs(np.linalg.norm(self.offset[list(four)]) - 1) <= UNIT_TOLERANCE
+        )
 
     @cached_property
     def input_limits(self) -> tuple[Floats, Floats]:

@@ -10,6 +10,7 @@ import numpy as np
 
 from .. import findings
 from ..core.arrays import Bools, Floats, Ints, last_not_after, leading
+from ..messages.rotations import SignKeeper, reference_rotation
 from ..settings import Settings, nanoseconds
 from .angles import TURNS
 from .clock import NEVER, Timeline
@@ -57,6 +58,7 @@ class Aligner:
         self._after_boundary = True
         self._step_end: int | None = None  # Of the last step, while a run is open.
         self._anchor: Floats | None = None
+        self._keepers: list[tuple[list[int], SignKeeper]] = []  # Of the open run's quaternions.
         self._recent: Ints = np.empty(0, dtype=np.int64)  # Good intervals of the lead.
         self.recording = True
 
@@ -156,6 +158,9 @@ class Aligner:
                 ages = np.maximum(ages, track.ages(times))
         if self._anchor is None:
             self._anchor = self._whole_turns(values[0])
+            self._keepers = [self._keeper(list(four)) for four in self._settings.quaternions]
+        for four, keeper in self._keepers:
+            values[:, four] *= keeper.signs(values[:, four])[:, None]
         if self._anchor.any():
             values -= self._anchor
         epoch = self._timeline.epochs[int(self._timeline.epoch_of(times[:1])[0])]
@@ -171,6 +176,11 @@ class Aligner:
             turns[columns] = track.turns
         away = (first - self._settings.offset) / np.where(turns, turns, 1.0)
         return np.asarray(turns * np.round(away))
+
+    def _keeper(self, four: list[int]) -> tuple[list[int], SignKeeper]:
+        """What makes a quaternion start a run with the sign that is nearest to its offsets."""
+        offsets = self._settings.offset[four].tolist()
+        return four, SignKeeper(reference_rotation(offsets, first_is_w=True))
 
     def _end_run(self) -> None:
         self._recorder.close()

@@ -1,10 +1,27 @@
 """Angles that wrap."""
 
+from typing import TypeVar
+
 import numpy as np
 
 from ..core.arrays import Floats
+from ..settings.table import TURNS
 
-TURNS = {"radians": 2 * np.pi, "degrees": 360.0}  # By the names under `unwrap`.
+__all__ = ["TURNS", "Unwrapper", "circular_mean", "whole_turns"]
+
+Angles = TypeVar("Angles", float, Floats)
+
+
+def whole_turns(angles: Angles, turn: float) -> Angles:
+    """The multiple of `turn` that is nearest to each angle."""
+    turns: Angles = turn * ((angles / turn + 0.5) // 1)
+    return turns
+
+
+def circular_mean(angles: Floats, turn: float, weights: Floats | None = None) -> float:
+    """The mean direction, within half a turn of 0."""
+    mean = np.average(np.exp(2j * np.pi * angles / turn), weights=weights)
+    return float(np.angle(mean)) * turn / (2 * np.pi)
 
 
 class Unwrapper:

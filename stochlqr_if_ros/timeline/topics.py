@@ -11,7 +11,7 @@ from ..core.arrays import Floats, Ints
 from ..errors import SignalError
 from ..messages.decoder import Decoder, MessageType
 from ..messages.fields import Lookup, Missing
-from ..messages.rotations import SignKeeper, euler_angle
+from ..messages.rotations import SignKeeper, euler_angle, reference_rotation
 from ..messages.schema import ANGLES, NUMBERS
 from ..messages.stamps import find_stamp
 from ..settings import Settings
@@ -72,8 +72,7 @@ class TopicReader:
         if last in ANGLES:
             self.angles.add(signal)
             return lambda values: euler_angle(values[:, columns], last)
-        keep_sign = SignKeeper()
-        return lambda values: keep_sign(values[:, columns])[:, "xyzw".index(last)]
+        return _component(columns, last, _reference_of(signal, settings))
 
     def read(self, received: Ints, raws: Sequence[bytes]) -> Iterator[tuple[Source, Readings]]:
         decoder, tally = self._decoder, self._tally
@@ -136,6 +135,25 @@ class TopicReader:
                 why = self._decoder.missing.get(columns.start, f"{unusable}; pick another signal")
                 return f"{signal}: {why}"
         return ""
+
+
+def _reference_of(signal: str, settings: Settings) -> Floats:
+    """For the quaternion that the signal is a component of, as w, x, y and z."""
+    offsets = dict(zip(settings.names, settings.offset.tolist(), strict=True))
+    return reference_rotation([offsets.get(signal[:-1] + c) for c in "wxyz"], first_is_w=True)
+
+
+def _component(columns: slice, name: str, reference: Floats) -> Formula:
+    """One of the x, y, z and w in those columns, with a steady sign. NaN for a zero quaternion."""
+    keeper = SignKeeper(np.roll(reference, -1))
+
+    def formula(values: Floats) -> Floats:
+        quaternions = values[:, columns]
+        unit = quaternions / np.linalg.norm(quaternions, axis=1, keepdims=True)
+        steady = quaternions[:, "xyzw".index(name)] * keeper.signs(unit)
+        return np.where(np.isfinite(unit).all(axis=1), steady, np.nan)
+
+    return formula
 
 
 def close_slices(settings: Settings, length_of: Callable[[str], int]) -> Settings:

@@ -11,10 +11,11 @@ import numpy as np
 from ..core.arrays import Bools, Floats, Ints, last_not_after
 from ..core.problem import MAX_MAGNITUDE
 from ..messages.decoder import text_value
+from ..messages.rotations import SignKeeper
 from ..settings import Settings, nanoseconds
 from ..settings.conditions import COMPARISONS
-from ..settings.signals import expand_slices
-from .angles import TURNS, Unwrapper
+from ..settings.rotations import sets_of_four
+from .angles import Unwrapper
 from .clock import NEVER, Placed, Timeline
 from .sources import Role, Source
 
@@ -29,13 +30,18 @@ class Track(ABC):
         self._max_age = nanoseconds(settings.input_max_age)
         self._unwrappers: dict[int, Unwrapper] = {}
         self.turns = np.zeros(len(source.signals))  # A whole turn of each angle; 0 for the rest.
-        for unit, turn in TURNS.items():
-            self.unwrap(expand_slices(settings.value(f"unwrap.{unit}")), turn)
-        for signal, turn in settings.other_turns.items():
-            self.unwrap([signal], turn)
+        for signal, turn in zip(settings.names, settings.turns.tolist(), strict=True):
+            if turn:
+                self.unwrap([signal], turn)
+        # A quaternion in an array has no type to tell of it, and must not be blended with -q.
+        self._keepers = [(list(four), SignKeeper(np.zeros(4))) for four in self._sets_of_four()]
         self.times: Ints = np.empty(0, dtype=np.int64)
         self.received: Ints = np.empty(0, dtype=np.int64)
         self.values: Floats = np.empty((0, len(source.signals)))
+
+    def _sets_of_four(self) -> list[tuple[int, ...]]:
+        is_modelled = self.source.role in (Role.STATE, Role.INPUT)
+        return sets_of_four(self.source.signals) if is_modelled else []
 
     def unwrap(self, signals: Container[str], turn: float) -> None:
         for column, signal in enumerate(self.source.signals):
@@ -46,6 +52,8 @@ class Track(ABC):
         values = np.where(np.abs(placed.values) <= MAX_MAGNITUDE, placed.values, np.nan)
         for column, unwrap in self._unwrappers.items():
             values[:, column] = unwrap(values[:, column])
+        for four, keeper in self._keepers:
+            values[:, four] *= keeper.signs(values[:, four])[:, None]
         self.times = np.concatenate([self.times, placed.times + self._delay])
         self.received = np.concatenate([self.received, placed.received])
         self.values = np.concatenate([self.values, values])

@@ -75,4 +75,5 @@ class BagReader(Reader):
             raise SignalError(
                 f"no topic has the time.field {settings.time_field}; correct or unset it"
             )
-        return Reduction(log, intake.settings, trajectories, intake.tally, joints)
+        angles = frozenset(name for reader in intake.readers.values() for name in reader.angles)
+        return Reduction(log, intake.settings, trajectories, intake.tally, joints, angles)

@@ -4,11 +4,12 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from ...core.arrays import Bools, Ints
+from ...core.arrays import Bools, Floats, Ints
 from ...errors import SignalError, listed
 from ...settings import Settings
 from ...timeline.sources import Readings, Source, takes_text
 from ...timeline.tally import Tally
+from .quaternions import TableQuaternions
 from .table import HEAD_ROWS, Block, Table
 from .times import clock_of, first_cell
 
@@ -41,6 +42,8 @@ class TableSamples:
         self._sparse = sparse
         self._clock = clock_of(table, settings, [places[s] for s in settings.names if s in places])
         self._grouping = {signal: table.head(k).grouping() for signal, k in places.items()}
+        self._quaternions = TableQuaternions(table, places, settings)
+        self._signs: dict[int, Floats] = {}  # By column, for the block in hand.
         self._never_finite = set(places)
         self._last: int | None = None  # The time of the last row.
         self._lost, self._received = False, 0
@@ -49,12 +52,14 @@ class TableSamples:
     def batches(self, sources: Sequence[Source], lead: Source) -> Iterator[tuple[int, Batch]]:
         """Each with the time of arrival that it reaches."""
         times = self._clock.columns
-        for block in self.table.blocks({*self._places.values(), *times}, times):
+        wanted = {*self._places.values(), *self._quaternions.columns, *times}
+        for block in self.table.blocks(wanted, times):
             self._tally.dropped.update(block.dropped)
             rows, stamps = self._timed(block)
             if not len(stamps):
                 continue
             self._check_sparsity(block, rows, stamps)
+            self._signs = self._quaternions.signs(block)
             # Rows have no time of arrival, so one is made that never goes back.
             steps = np.diff(stamps, prepend=stamps[0] if self._last is None else self._last)
             start = int(stamps[0]) if self._last is None else self._received
@@ -109,6 +114,8 @@ class TableSamples:
                 column.labels if takes_text(signal, source.role, self._settings) else column.numbers
             )
             own[:-1] = read(self._grouping[signal])
+            if self._places[signal] in self._signs:
+                own[:-1] *= self._signs[self._places[signal]]
             if signal in self._never_finite and np.isfinite(own).any():
                 self._never_finite.discard(signal)
         filled = ~np.append(column.blanks(), False)[rows] if signal in self._sparse else slice(None)

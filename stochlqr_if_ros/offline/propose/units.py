@@ -11,6 +11,7 @@ from ...logs.formats import Kind
 from ...logs.log import Log
 from ...logs.reader import Reduction
 from ...valuation.flags import MIN_TRAJECTORIES
+from .centres import centred, unbroken_runs
 from .draft import Proposal, rounded, runs_of, trajectories_of
 
 _TRAJECTORIES_WANTED = 15
@@ -31,11 +32,13 @@ def _spread(samples: Floats, centre: Floats) -> Floats:
 
 def choose_units(proposal: Proposal, reductions: Sequence[Reduction]) -> None:
     nx = len(proposal.settings.states)
-    logs = [np.vstack(runs_of(reduction)) for reduction in reductions]
+    logs = [unbroken_runs(reduction) for reduction in reductions]
     # A log at one steady command says nothing of the range that the robot is driven over.
-    logs = [rows for rows in logs if np.ptp(rows[:, nx:], axis=0).any()] or logs
-    centres = np.median(np.vstack(logs), axis=0)
-    spreads = np.transpose([_spread(rows, centres) for rows in logs])
+    logs = [runs for runs in logs if np.ptp(np.vstack(runs)[:, nx:], axis=0).any()] or logs
+    sides = ["state"] * nx + ["input"] * len(proposal.settings.inputs)
+    is_given = [f"{side}.offset" in proposal.given for side in sides]
+    centres = centred(proposal.settings, [run for runs in logs for run in runs], is_given)
+    spreads = np.transpose([_spread(np.vstack(runs), centres) for runs in logs])
     offsets, scales = [], []
     for centre, by_log in zip(centres, spreads, strict=True):
         # Calm logs may be most of them, and corrupt ones a few.
