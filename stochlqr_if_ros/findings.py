@@ -230,11 +230,24 @@ COMMANDS_TIME_OUT = _fault(
     "commands-time-out",
     "the robot stops by itself about {time:g} s after the last command, which is taken to "
     "hold on", "set input.max_age: {time:g}")
+OUTPUT_OFF = _fault(
+    "output-off", "the commands have no effect in about {share:.0%} of the steps, as if the "
+    "output were off, which bends the model: {places}",
+    "set split.gate or split.when to a signal that says when the robot is enabled, or cut those "
+    "stretches out")
+THINNED_COMMANDS = _fault(
+    "thinned-commands", "{signals} is logged every {interval:.2g} s, but the robot acts as if it "
+    "changed in between, so the model has its effect wrong",
+    "log every command, at the rate of the states")
 SATURATION = _fault(
     "saturation", "commands have no further effect past a limit: {places}",
     "set input.min and input.max")
 WRAPPING_ANGLE = _fault(
     "wrapping-angle", "{signal} leaps by a whole turn, so it wraps", "list it in unwrap.{unit}")
+SPLIT_COORDINATES = _fault(
+    "split-coordinates", "the trajectories hold the same poses of {signals} {how}, which the "
+    "model takes for different ones",
+    "set the offset there to {centre}, and read the logs anew")
 LEAPS = _fault(
     "leaps", "single steps leap over {factor:g} times the usual change: {places}",
     "if those are wild samples or resets, set quarantine or split.episode")

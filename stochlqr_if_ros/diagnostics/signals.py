@@ -15,7 +15,7 @@ from ..settings import Settings
 from ..timeline.angles import TURNS
 from ..timeline.trajectory import Trajectory
 from .excitation import resting
-from .wraps import unwrap_key, wrap_range
+from .wraps import unwrap_unit, wrap_range
 
 _UNEVEN = 0.1  # Steps that vary by more than this share change the coefficients as much.
 _NO_BETTER = 0.98  # Of the error that "nothing changes" makes.
@@ -63,10 +63,7 @@ def _leaps(
         if largest[worst, k] > _MAY_WRAP * overall and (
             turn := _wrap(settings, trajectories, largest, k)
         ):
-            unit = unwrap_key(turn).removeprefix("unwrap.")
-            if unit == "other":
-                unit += f", with unwrap.range {turn:.9g}"
-            yield findings.WRAPPING_ANGLE(signal=name, unit=unit)
+            yield findings.WRAPPING_ANGLE(signal=name, unit=unwrap_unit(turn))
         elif largest[worst, k] > _LEAP * usual[k] > 0:
             size = f"{largest[worst, k] * scale:.4g} in trajectory {trajectories[worst].id}"
             leaps.append((largest[worst, k] / usual[k], f"{name} by {size}"))

@@ -4,6 +4,7 @@ from ..core.arrays import Bools
 from ..findings import Finding
 from ..identification.stage import Identification
 from .actuators import actuator_doubts
+from .coordinates import coordinate_doubts
 from .excitation import excitation_doubts
 from .signals import poor_prediction, signal_doubts
 
@@ -16,6 +17,7 @@ def diagnose(identification: Identification, in_use: Bools, flagged: Bools) -> t
     return (
         *excitation_doubts(settings, used.moments.sum(axis=0), identification.problem.history),
         *signal_doubts(used),
+        *coordinate_doubts(used),
         *poor_prediction(settings, identification.holdouts, in_use[identification.modelled]),
-        *actuator_doubts(settings, list(unflagged.values())),
+        *actuator_doubts(settings, dataset.samples_by_id(in_use), unflagged),
     )

@@ -8,9 +8,14 @@ import numpy as np
 
 from ...core.arrays import Floats
 from ...core.problem import MAX_HISTORY
-from ...diagnostics.actuators import Trial, command_timeout, saturation
-from ...diagnostics.wraps import unwrap_key, wrap_range
+from ...diagnostics.actuators import command_timeout
+from ...diagnostics.outages import off_steps
+from ...diagnostics.saturation import saturation
+from ...diagnostics.thinning import thinned_commands
+from ...diagnostics.trial import Trial
+from ...diagnostics.wraps import seam_range, unwrap_key, wrap_range
 from ...logs.reader import Reduction
+from ...timeline.angles import TURNS
 from ...timeline.idle import IdleWatch
 from .draft import Proposal, rounded, runs_of, trajectories_of
 from .measure import unflagged_samples
@@ -19,17 +24,30 @@ _WORTH_LEAVING = 0.05  # Of the steps.
 _HEIGHT = re.compile(r"(.*[._/])?(p_?z|pos_?z|position[._/]z|z|alt(itude)?|height)", re.IGNORECASE)
 _ROTOR = re.compile(r"motor|pwm|rotor|rpm", re.IGNORECASE)
 _PILE = 0.02  # Of the commands, all at one extreme.
+_VISITS = 5  # Separate stays at that extreme, and peaks of other heights just short of it.
+_JUST_SHORT = 0.3  # Of the commands' range.
 
 
 def choose_unwrapping(proposal: Proposal, reductions: Sequence[Reduction]) -> bool:
     runs = [run for reduction in reductions for run in runs_of(reduction)]
     found: dict[str, dict[str, float]] = {}
-    for k, name in enumerate(proposal.settings.states):
-        if turn := wrap_range([run[:, k] for run in runs]):
+    settings = proposal.settings
+    offsets = settings.offset[: len(settings.states)].tolist()
+    for k, name in enumerate(settings.states):
+        if settings.turns[k]:
+            continue
+        lows, highs = np.array([(run[:, k].min(), run[:, k].max()) for run in runs]).T
+        is_angle = name in reductions[0].angles  # Listed, since only its bag shows that it wraps.
+        turn = TURNS["radians"] if is_angle else wrap_range([run[:, k] for run in runs])
+        if turn := turn or seam_range(name, (lows + highs) / 2, (highs - lows) / 2):
             found.setdefault(unwrap_key(turn), {})[name] = turn
+            offsets[k] = float(np.median(lows) + np.median(highs)) / 2
+    if found and "state.offset" not in proposal.given:
+        # The centre is later put on the turn nearest to this, so that it reads as the logs do.
+        proposal.settings = settings.changed({"state.offset": offsets})
     if "unwrap.other" in found and "unwrap.other" not in proposal.given:
         proposal.suggest("unwrap.range", list(found["unwrap.other"].values()), "")
-    reason = "These leap by a whole range, and move on."
+    reason = "These wrap: one pose has values a whole range apart."
     return sum(proposal.suggest(key, list(own), reason) for key, own in found.items()) > 0
 
 
@@ -65,6 +83,14 @@ def choose_idling(proposal: Proposal, reductions: Sequence[Reduction]) -> bool:
     return proposal.suggest("split.idle", True, "Here: it stands idle for much of the time.")
 
 
+def warn_of_thinning(proposal: Proposal, reductions: Sequence[Reduction]) -> None:
+    """At the logs' own rate, since a period as long as the commands' interval hides it."""
+    every = [t.samples for t in trajectories_of(reductions) if t.samples]
+    if every:
+        with np.errstate(all="ignore"):
+            proposal.warnings += thinned_commands(Trial(reductions[0].settings, every))
+
+
 def choose_actuators(proposal: Proposal, reductions: Sequence[Reduction]) -> bool:
     settings = proposal.settings
     trial = Trial(settings, list(unflagged_samples(settings, trajectories_of(reductions)).values()))
@@ -73,6 +99,8 @@ def choose_actuators(proposal: Proposal, reductions: Sequence[Reduction]) -> boo
             reason = "Here: the robot stops by itself after that."
             return proposal.suggest("input.max_age", timeout, reason)
         hidden = saturation(trial)
+        if np.isfinite(hidden).any() and off_steps(trial).any():  # That passes for a limit.
+            hidden = np.full_like(hidden[0], -np.inf), np.full_like(hidden[1], np.inf)
     nx, changed = len(settings.states), False
     commands = (
         np.vstack([run.inputs for run in trial.runs]) * settings.scale[nx:] + settings.offset[nx:]
@@ -95,15 +123,15 @@ def _near(value: float, scale: float) -> float:
 def _pile(commands: Floats) -> float:
     """The top value, if commands were clipped to it before they were logged; else infinity.
 
-    A joystick's few levels are no limit, nor is a command that rests at zero.
+    Clipping cuts some peaks and spares others, of any height. A set-point that moves between a
+    few levels has no such peaks, and a command that rests at zero is at no limit.
     """
-    top = float(commands.max())
-    at_top = np.abs(commands - top) <= 1e-9 * np.ptp(commands)
-    visits = int(np.count_nonzero(np.diff(at_top.astype(int)) == 1))
-    near = len(np.unique(commands[commands > top - 0.2 * np.ptp(commands)]))
-    is_zero = abs(top) <= 1e-9 * np.ptp(commands)
-    return (
-        rounded(top, 9)
-        if at_top.mean() >= _PILE and visits >= 5 and near > 20 and not is_zero
-        else np.inf
-    )
+    top, span = float(commands.max()), float(np.ptp(commands))
+    at_top = top - commands <= 1e-9 * span
+    visits = np.count_nonzero(at_top[1:] & ~at_top[:-1])
+    levels = commands[np.append(True, np.diff(commands) != 0)]
+    peaks = levels[1:-1][(levels[1:-1] > levels[:-2]) & (levels[1:-1] > levels[2:])]
+    heights = np.unique(np.round((top - peaks) / (span or 1.0), 3))
+    spared = np.count_nonzero((heights > 0) & (heights < _JUST_SHORT))
+    is_clipped = at_top.mean() >= _PILE and min(visits, spared) >= _VISITS
+    return rounded(top, 9) if is_clipped and abs(top) > 1e-9 * span else np.inf

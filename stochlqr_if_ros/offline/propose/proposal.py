@@ -13,7 +13,13 @@ from ...logs.survey import Series
 from ...logs.tables.joining import separated
 from ...settings import Settings
 from .draft import Proposal, rounded, trajectories_of
-from .driving import choose_actuators, choose_flight, choose_idling, choose_unwrapping
+from .driving import (
+    choose_actuators,
+    choose_flight,
+    choose_idling,
+    choose_unwrapping,
+    warn_of_thinning,
+)
 from .measure import measure
 from .signals import choose_signals
 from .units import choose_steps, choose_units
@@ -31,6 +37,7 @@ def propose(
     usable = proposal.sample(separated(list(surveys), proposal.settings), is_raw=True)
     if choose_unwrapping(proposal, usable) | choose_flight(proposal, usable):
         usable = proposal.sample([reduction.log for reduction in usable], is_raw=True)
+    warn_of_thinning(proposal, usable)
     choose_units(proposal, usable)
     share = len(logs) / len(surveys)
     choose_steps(proposal, usable, share, logs)

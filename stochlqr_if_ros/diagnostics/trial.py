@@ -1,0 +1,104 @@
+"""A sample of the steps, on which corrections to the logged commands are tried."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ..core.arrays import Floats
+from ..core.moments import layout_of
+from ..identification.grouping import STEPS_PER_REGRESSOR
+from ..identification.unbiased import unbiased_fit
+from ..settings import Settings
+from ..timeline.samples import Samples
+
+MOST_SIGNALS = 40  # With more, a fit with history for each trial takes too long.
+_HISTORY = 2
+_MOST_PIECES, _PIECE_STEPS = 30, 400  # Bounds the time, and spreads the sample over the logs.
+_MATERIAL = 0.03  # Fall in the log of some state's squared error.
+_BEYOND_CHANCE = 100.0  # The same, times the steps.
+_NEARLY_ALL = 0.75  # Of what the excess would explain with coefficients of its own.
+_PARTLY = 0.6  # A correction by this share must do worse than the whole one.
+_RIDGE = 1e-10  # Of each regressor's mean square: enough for those that are functions of others.
+
+
+def regress(regressors: Floats, targets: Floats) -> Floats:
+    """Least-squares coefficients, with a row for each regressor."""
+    gram = regressors.T @ regressors
+    ridge = np.diag(_RIDGE * gram.diagonal() + 1e-200)
+    return np.asarray(np.linalg.solve(gram + ridge, regressors.T @ targets))
+
+
+class Trial:
+    """A sample of the steps, whose commands can be corrected."""
+
+    def __init__(self, settings: Settings, trajectories: Sequence[Samples]) -> None:
+        self.settings, nx, nu = settings, len(settings.states), len(settings.inputs)
+        self.layout = layout = layout_of(nx, nu, _HISTORY if nx + nu <= MOST_SIGNALS else 0)
+        pieces = [
+            (k, first)
+            for k, samples in enumerate(trajectories)
+            for first in range(0, samples.steps, _PIECE_STEPS)
+        ]
+        spread = np.linspace(0, len(pieces) - 1, min(len(pieces), _MOST_PIECES)).round()
+        chosen = [pieces[int(place)] for place in spread]
+        self.owners = [k for k, _ in chosen]  # For each run, the place of its trajectory.
+        self.runs = [
+            trajectories[k].read(first, first + _PIECE_STEPS, layout.history) for k, first in chosen
+        ]
+        self._v = np.vstack([layout.vectors(run.states, run.inputs) for run in self.runs])
+        self.regressors, self.changes = self._v[:, : layout.one + 1], self._v[:, layout.change]
+        self._S = self._v.T @ self._v
+        self.floor = 1e-6 * self._S.diagonal()[layout.change] / max(len(self._v), 1) + 1e-300
+        self.is_usable = len(self._v) > STEPS_PER_REGRESSOR * layout.width
+        self._errors = self._log_errors(self._S) if self.is_usable else np.zeros(nx)
+        self.enough = max(_MATERIAL, _BEYOND_CHANCE / max(len(self._v), 1))
+
+    def _log_errors(self, S: Floats) -> Floats:
+        return np.log(
+            np.abs(unbiased_fit(self.layout, self.layout.pack(S)).W.diagonal()) + self.floor
+        )
+
+    def columns(self, inputs: Iterable[int]) -> list[int]:
+        """Of v, for those inputs at each lag."""
+        nx, nu = self.layout.nx, self.layout.nu
+        return [lag * (nx + nu) + nx + j for j in inputs for lag in range(self.layout.history + 1)]
+
+    def commands(self, inputs: Iterable[int]) -> Floats:
+        return self._v[:, self.columns(inputs)]
+
+    def zero_commands(self) -> Floats:
+        """A command of zero for every input, in the model's units and the order of `commands`."""
+        settings, nx = self.settings, self.layout.nx
+        return np.repeat(-settings.offset[nx:] / settings.scale[nx:], self.layout.history + 1)
+
+    def lagged(self, per_run: Iterable[Floats]) -> Floats:
+        """A value of each step, at each lag."""
+        size = self.layout.history + 1
+        return np.vstack([sliding_window_view(a, size)[:, ::-1] for a in per_run if len(a) >= size])
+
+    def _improvements(self, inputs: Sequence[int], excess: Floats) -> Floats:
+        rows = np.flatnonzero(excess.any(axis=1))
+        columns, S, excess = self.columns(inputs), self._S.copy(), excess[rows]
+        cross = excess.T @ self._v[rows]
+        S[columns] -= cross
+        S[:, columns] -= cross.T
+        S[np.ix_(columns, columns)] += excess.T @ excess
+        return self._errors - self._log_errors(S)
+
+    def improvement(self, inputs: Sequence[int], excess: Floats) -> float:
+        """The most that any state's log error falls when `excess` is taken off those commands."""
+        improvements = self._improvements(inputs, excess)
+        return float(improvements.max()) if improvements.sum() > 0 else 0.0
+
+    def holds(self, inputs: Sequence[int], excess: Floats) -> bool:
+        """Whether the excess has no effect, rather than less, or one that only a nonlinear robot
+        would give it."""
+        if not self.improvement(inputs, excess) > max(
+            self.enough, self.improvement(inputs, _PARTLY * excess)
+        ):
+            return False
+        z, change = np.hstack([self.regressors, excess]), self.changes
+        left = np.mean((change - z @ np.linalg.lstsq(z, change, rcond=None)[0]) ** 2, axis=0)
+        free = self._errors - np.log(left + self.floor)
+        return bool(self._improvements(inputs, excess).sum() > _NEARLY_ALL * free.sum())
