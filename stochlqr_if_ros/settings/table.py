@@ -18,10 +18,12 @@ from ..core.terms import MAX_TERMS, Terms
 from ..errors import SettingsError, nearest
 from . import parse
 from .conditions import Condition, condition_texts, parse_condition
+from .rotations import UNIT_TOLERANCE, is_quaternion_angle, named_components, sets_of_four
 from .signals import expand_slices, is_open_slice
 from .terms import parse_terms
 
 _DAY = 86_400.0
+TURNS = {"radians": 2 * np.pi, "degrees": 360.0}  # By the names under `unwrap`.
 
 
 _STEPS = parse.whole(0, MAX_HISTORY)
@@ -285,11 +287,31 @@ class Settings:
         return dict(zip(names, cycle(turns)))
 
     @cached_property
-    def turns(self) -> tuple[float, ...]:
-        """For each state, the range at which it wraps; 0 if it does not."""
-        turns = dict.fromkeys(expand_slices(self.unwrap_radians), 2 * np.pi)
-        turns |= dict.fromkeys(expand_slices(self.unwrap_degrees), 360.0) | self.other_turns
-        return tuple(turns.get(name, 0.0) for name in self.states)
+    def turns(self) -> Floats:
+        """The range at which each state and then each input wraps, in its own units; 0 if none.
+
+        A run starts within half of it from the offset, and is continuous from there.
+        """
+        turns = {name: TURNS["radians"] for name in self.names if is_quaternion_angle(name)}
+        for unit, turn in TURNS.items():
+            turns |= dict.fromkeys(expand_slices(self.value(f"unwrap.{unit}")), turn)
+        turns |= self.other_turns
+        return np.array([turns.get(name, 0.0) for name in self.names])
+
+    @cached_property
+    def quaternions(self) -> tuple[tuple[int, ...], ...]:
+        """The places of each four states that are one quaternion; w or the lowest number is first.
+
+        Names that could be joints, as q0 to q3, count only if their offsets have unit length.
+        A run starts with the sign nearest to the offsets, and is continuous from there.
+        """
+        named = {k for group in named_components(self.states) for k in group}
+        return tuple(
+            four
+            for four in sets_of_four(self.states)
+            if four[0] in named
+            or abs(np.linalg.norm(self.offset[list(four)]) - 1) <= UNIT_TOLERANCE
+        )
 
     @cached_property
     def input_limits(self) -> tuple[Floats, Floats]:
@@ -323,7 +345,9 @@ class Settings:
     @cached_property
     def parsed_terms(self) -> Terms:
         """With no dead zones, which are measured from the samples."""
-        turns = {name: turn for name, turn in zip(self.states, self.turns, strict=True) if turn}
+        turns = {
+            name: turn for name, turn in zip(self.names, self.turns.tolist(), strict=True) if turn
+        }
         nx = len(self.states)
         offset, scale = (tuple(values[:nx].tolist()) for values in (self.offset, self.scale))
         return Terms(parse_terms(self.terms, self.states, turns), offset, scale, self.period or 1.0)

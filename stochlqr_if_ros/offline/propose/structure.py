@@ -35,7 +35,7 @@ def choose_structure(proposal: Proposal, dataset: Dataset) -> bool:
     proposal.advance()
     if "terms" not in proposal.given:
         settings = proposal.settings
-        radians = [2 * np.pi / (turn or 2 * np.pi) for turn in settings.turns]
+        radians = [2 * np.pi / (turn or 2 * np.pi) for turn in settings.turns.tolist()]
         groups = list(
             candidate_terms(trials.stretches, settings.states, settings.parsed_terms, radians)
         )
