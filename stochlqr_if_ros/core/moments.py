@@ -59,7 +59,8 @@ class Layout:
     def vectors(self, states: Floats, inputs: Floats) -> Floats:
         """v for each step of a run that has the history behind it.
 
-        It is zero where dry friction holds the robot, since the model is of a robot that slides.
+        It is zero where dry friction has held the robot within the history, since that force is
+        then unknown.
         """
         count, width = max(len(inputs) - self.history, 0), self.nx + self.nu
         v = np.empty((count, self.width))
@@ -69,16 +70,22 @@ class Layout:
             v[:, self.one] = 1.0
             v[:, self.change] = np.diff(states[self.history :], axis=0)
         if count and self.terms:
-            before = np.vstack([states[:1], states[:-1]])
+            values, stuck = self.terms.along(states)
             rows = np.arange(self.history, len(inputs))[:, None] - self.lags[self.linear :]
-            which = self.signals[self.linear :] - width
-            v[:, self.linear : self.one] = self.terms.regressors(states, before)[rows, which]
-            stuck = self.terms.stuck(states, before)[self.history :]
-            # After a leap of the command, standing still shows the dead time instead.
-            commands = v[:, : self.linear].reshape(count, -1, width)[..., self.nx :]
-            is_steady = np.ptp(commands, axis=1).max(axis=1) < _LEAP
-            v[stuck[:-1] & stuck[1:] & is_steady] = 0.0
+            v[:, self.linear : self.one] = values[rows, self.signals[self.linear :] - width]
+            if stuck[:-1].any():
+                was_stuck = sliding_window_view(stuck[:-1], self.history + 1).any(axis=1)
+                # After a leap of the command, standing still shows the dead time instead.
+                commands = v[:, : self.linear].reshape(count, -1, width)[..., self.nx :]
+                v[was_stuck & (np.ptp(commands, axis=1).max(axis=1) < _LEAP)] = 0.0
         return v
+
+    def by_step(self, theta: Floats) -> Floats:
+        """A model's coefficients on [x[t], u[t], terms[t], x[t-1], ...], without its constant."""
+        width = self.nx + self.nu + len(self.terms)
+        coefficients = np.zeros((*theta.shape[:-1], width * (self.history + 1)))
+        coefficients[..., self.lags * width + self.signals] = theta[..., : self.one]
+        return coefficients
 
     def only(self, kept: Bools) -> Floats:
         """A mask for packed moments, which zeroes the entries of z that are not `kept`."""

@@ -135,13 +135,23 @@ class Terms:
             found[..., k] = self._remainder(term, values[0], values[-1])
         return found / self.sizes
 
-    def stuck(self, now: Floats, before: Floats) -> Bools:
-        """Whether friction holds the whole robot: there is a sign, and none has left its zone."""
-        signs = [term for term in self.each if term.function == "sign"]
-        stuck = np.full(now.shape[:-1], bool(signs))
-        for term in signs:
-            stuck &= np.abs(self.operand(term.operands[0], now, before)) <= term.dead_zone
-        return stuck
+    def along(self, states: Floats) -> tuple[Floats, Bools]:
+        """The regressors at each of some successive scaled states, and where the robot is stuck.
+
+        A joint that breaks away within a step meets friction from that step on, so a sign in its
+        dead zone takes the next one's value. The robot is stuck where every sign stays there.
+        """
+        before = np.concatenate([states[..., :1, :], states[..., :-1, :]], axis=-2)
+        values = self.regressors(states, before)
+        signs = [k for k, term in enumerate(self.each) if term.function == "sign"]
+        stuck = np.full(states.shape[:-1], bool(signs))
+        for k in signs:
+            term = self.each[k]
+            is_still = np.abs(self.operand(term.operands[0], states, before)) <= term.dead_zone
+            own = values[..., k]
+            own[..., :-1] = np.where(is_still[..., :-1], own[..., 1:], own[..., :-1])
+            stuck[..., :-1] &= is_still[..., :-1] & is_still[..., 1:]
+        return values, stuck
 
 
 NO_TERMS = Terms()

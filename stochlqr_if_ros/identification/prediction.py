@@ -9,9 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.arrays import Floats, Ints, transposed
+from ..core.arrays import Bools, Floats, Ints, transposed
 from ..core.moments import Layout
 from ..core.prior import Prior
+from ..core.terms import Term, Terms
 from .runs import Stretch
 from .unbiased import unbiased_fit
 
@@ -37,8 +38,7 @@ def free_runs(layout: Layout, theta: Floats, known: Floats, inputs: Floats) -> F
     z[..., : past + 1, :nx] = known
     z[..., :-1, nx:width] = inputs
     if terms:
-        before = np.concatenate([known[..., :1, :], known[..., :-1, :]], axis=-2)
-        z[..., : past + 1, width:] = terms.regressors(known, before)
+        z[..., : past + 1, width:] = terms.along(known)[0]
     weights = np.zeros((*theta.shape[:-2], (past + 1) * z.shape[-1], nx))
     places = (past - layout.lags) * z.shape[-1] + layout.signals
     weights[..., places, :] = transposed(theta[..., : layout.one])
@@ -48,25 +48,41 @@ def free_runs(layout: Layout, theta: Floats, known: Floats, inputs: Floats) -> F
         after = z[..., t - past : t + 1, :].reshape(*z.shape[:-2], -1) @ weights + constant
         now, before = z[..., t, :nx], z[..., max(t - 1, 0), :nx]
         for k, term in signs:
-            # Within the dead zone, friction is whatever holds the robot, up to its limit.
-            operand, on_sign = (
-                term.operands[0],
-                weights[..., None, past * z.shape[-1] + width + k, :],
-            )
-            speed = terms.operand(operand, after, now)
-            braking = speed - terms.operand(operand, after + on_sign, now)
-            is_held = (np.abs(terms.operand(operand, now, before)) <= term.dead_zone) & (
-                braking > 0
-            )
-            friction = np.divide(speed, braking, out=np.zeros_like(speed), where=is_held).clip(
-                -1, 1
-            )
-            z[..., t, width + k] += friction
-            after += friction[..., None] * on_sign
+            is_still = np.abs(terms.operand(term.operands[0], now, before)) <= term.dead_zone
+            if is_still.any():
+                on_lags = weights[..., width + k :: z.shape[-1], :]
+                lags = z[..., t - past : t + 1, width + k]
+                after = _with_static_friction(terms, term, is_still, now, after, lags, on_lags)
         z[..., t + 1, :nx] = after = after.clip(-_DIVERGED, _DIVERGED)
         if terms:
             z[..., t + 1, width:] = terms.regressors(after, now)
     return z[..., past + 1 :, :nx]
+
+
+def _with_static_friction(
+    terms: Terms,
+    term: Term,
+    is_still: Bools,
+    now: Floats,
+    after: Floats,
+    lags: Floats,
+    on_lags: Floats,
+) -> Floats:
+    """Correct the next states `after`, and the sign's `lags` in place, where a joint is still.
+
+    Friction is then whatever holds the joint, and has been so; or else the joint breaks away.
+    """
+    operand, level = term.operands[0], terms.tangent(term)[0]
+    free = after - (lags + level) @ on_lags
+    speed = terms.operand(operand, free, now)
+    braking = speed - terms.operand(operand, free + on_lags.sum(axis=-2, keepdims=True), now)
+    is_held = is_still & (np.abs(speed) < braking)
+    changed = lags.copy()
+    changed[..., -1] = np.where(is_still, np.sign(speed) - level, lags[..., -1])
+    changed[is_held] = (speed[is_held] / braking[is_held] - level)[:, None]
+    after = after + (changed - lags) @ on_lags
+    lags[...] = changed
+    return after
 
 
 def usual_length(stretches: Sequence[Stretch]) -> int:

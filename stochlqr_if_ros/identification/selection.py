@@ -32,7 +32,7 @@ _ORDINARY = 10.0  # Times the usual squared error. A start is harder to predict 
 _PAST_SHARE = 0.2  # Of a run: the most that may go to its history.
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Candidate:
     """A model's structure, and how well it predicted."""
 
@@ -192,11 +192,14 @@ class Trials:
         quick = [k for k in self.factors if self.held_out.horizon <= _MOST_FREE_STEPS * k]
         return quick or self.factors[-1:]
 
-    def best_period(self, terms: Terms = NO_TERMS) -> list[Candidate]:
-        """The orders at the finest period that no coarser one clearly beats."""
+    def best_period(self, terms: Terms, known: Sequence[Candidate] = ()) -> list[Candidate]:
+        """The orders at the finest period that no coarser one clearly beats.
+
+        `known` are those at the finest of all, if they have been tried already.
+        """
         found: list[list[Candidate]] = []
         for factor in self.finest:
-            if orders := self.orders(factor, terms):
+            if orders := list(known) if known and not found else self.orders(factor, terms):
                 found.append(orders)
             # Once a short history does as well as any, a coarser period only loses samples.
             if not orders or shortest_alike(orders).layout.history <= _PROBE_HISTORY // 2:

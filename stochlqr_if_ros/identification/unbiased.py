@@ -44,13 +44,14 @@ def needed_prior(layout: Layout, total: Floats) -> Prior:
 
 
 def responses_differ(fit: Fit, other: Fit) -> bool:
-    """Whether the first steps of two models' step responses differ notably."""
+    """Whether two models answer a step of the commands, or of the terms, notably differently."""
     layout = fit.layout
-    steps = max(layout.history, _RESPONSE_STEPS)
-    ours, theirs = (
-        step_responses(f.theta[:, : layout.linear], layout.nu, steps) for f in (fit, other)
+    forces, steps = layout.nu + len(layout.terms), max(layout.history, _RESPONSE_STEPS)
+    ours, theirs = (step_responses(layout.by_step(f.theta), forces, steps) for f in (fit, other))
+    return not all(
+        np.linalg.norm((theirs - ours)[..., part]) <= _SETTLED * np.linalg.norm(ours[..., part])
+        for part in (slice(layout.nu), slice(layout.nu, None))
     )
-    return not np.linalg.norm(theirs - ours) <= _SETTLED * np.linalg.norm(ours)
 
 
 def unbiased_fit(layout: Layout, total: Floats, prior: Prior = NO_PRIOR) -> Fit:

@@ -19,7 +19,8 @@ _USUAL = 0.75  # The quantile that stands for the others, of which many may be c
 _OUT_OF_RANGE = 25.0  # Times the usual mean square of a signal, and of any signal in scaled units.
 _HISTORY = 4  # Enough to follow a real step through lag and delay.
 _ERRATIC = 10.0  # Times the usual squared error.
-_UNEXPLAINED = 0.25  # Of its own squared motion. A spike leaves half, and a real step next to none.
+_UNEXPLAINED = 0.25  # Of its own squared motion; a spike leaves half.
+_PERSISTENT = 0.2  # The correlation of successive changes. Real motion goes on; a glitch does not.
 
 
 def tame_samples(dataset: Dataset) -> dict[int, Samples]:
@@ -43,11 +44,17 @@ def _out_of_range(dataset: Dataset) -> Bools:
 
 def _erratic(every: list[Samples]) -> Bools:
     nx, nu = every[0].nx, every[0].nu
-    layout = layout_of(nx, nu, min(_HISTORY, longest_history(nx, nu) // 4))
+    layout = layout_of(nx, nu, max(min(_HISTORY, longest_history(nx, nu) // 4), 1))
     moments = np.array([lagged_moments(layout, samples) for samples in every])
     steps = np.maximum(layout.steps(moments), 1)[:, None]
     E = unbiased_fit(layout, moments.sum(axis=0)).residual_map
     errors = moments @ np.transpose([layout.functional(np.outer(row, row)) for row in E]) / steps
     motion = layout.squares(moments)[:, layout.change] / steps
-    usual = np.quantile(errors, _USUAL, axis=0)
-    return np.asarray(((errors > _ERRATIC * usual) & (errors > _UNEXPLAINED * motion)).any(axis=1))
+    units, states = np.eye(layout.width), np.arange(nx)
+    # The product of each change with the one before it.
+    pairs = zip(units[layout.change], units[states] - units[states + nx + nu], strict=True)
+    onward = moments @ np.transpose([layout.functional(np.outer(*pair)) for pair in pairs]) / steps
+    is_missed = errors > np.maximum(
+        _ERRATIC * np.quantile(errors, _USUAL, axis=0), _UNEXPLAINED * motion
+    )
+    return np.asarray((is_missed & (onward < _PERSISTENT * motion)).any(axis=1))

@@ -28,6 +28,7 @@ _RIDGES = (1e-6, 1e-7, 1e-8, 1e-9, 1e-10)
 _HARMLESS = 1.005  # What a ridge may add to the cost on the validation model.
 _LONGEST_DELAY = 1.0  # Seconds.
 _FINER_HISTORIES = sorted({*HISTORIES, 12, 24, 28})  # Tried where a controller is on the edge.
+_OVERFIT = 0.7  # In the log of the squared error, which it doubles.
 _PRIOR_KEYS = ("prior.state", "prior.input", "prior.fade")
 
 
@@ -59,8 +60,8 @@ def choose_model(proposal: Proposal, dataset: Dataset) -> None:
         problem = with_prior(problem.but(history=min(settings.history, validation.history)))
     else:
         stretches = stretches_of(list(samples.values()), MOST_STEPS)
-        least = _least_history(Trials([s.delayed(delay) for s in stretches]), problem)
-        histories = [p for p in _FINER_HISTORIES if p <= validation.history]
+        least, most = _predictive_range(Trials([s.delayed(delay) for s in stretches]), problem)
+        histories = [p for p in _FINER_HISTORIES if p <= min(validation.history, max(most, 1))]
         problems = problems_by_history(problem, min(least, histories[-1]), histories)
         problems = {history: with_prior(own) for history, own in problems.items()}
         choice = choose_history(validation, problems)
@@ -84,9 +85,16 @@ def _suggest_prior(proposal: Proposal, prior: Prior) -> None:
     proposal.suggest("prior.fade", prior.fade, "")
 
 
-def _least_history(trials: Trials, problem: Problem) -> int:
+def _predictive_range(trials: Trials, problem: Problem) -> tuple[int, int]:
+    """The shortest history that predicts as well as any, and the longest not clearly worse."""
     orders = trials.orders(1, problem.terms) if trials.held_out.is_usable else []
-    return shortest_alike(orders).layout.history if orders else 0
+    if not orders:
+        return 0, HISTORIES[-1]
+    shortest = shortest_alike(orders)
+    worse = (
+        own for own in orders[orders.index(shortest) :] if own.score > shortest.score + _OVERFIT
+    )
+    return shortest.layout.history, next((own.layout.history - 1 for own in worse), HISTORIES[-1])
 
 
 def _delay(validation: ValidationModel, period: float) -> int:

@@ -6,9 +6,10 @@ import numpy as np
 
 from ...core.arrays import Floats
 from ...core.problem import MAX_HISTORY
+from ...core.terms import Terms
 from ...identification.dataset import Dataset
 from ...identification.runs import Stretch, stretches_of
-from ...identification.selection import Trials, shortest_alike
+from ...identification.selection import Candidate, Trials, shortest_alike
 from ...identification.term_search import candidate_terms, find_terms
 from ...identification.wild import tame_samples
 from ...settings import Settings
@@ -30,33 +31,42 @@ def choose_structure(proposal: Proposal, dataset: Dataset) -> bool:
     rested = _choose_rest(proposal, dataset, trials)
     trials = rested or trials
     terms = dataset.terms
-    if not (orders := trials.best_period(terms)):
+    orders = trials.orders(trials.finest[0], terms)
+    if not orders:
         return bool(rested)
     proposal.advance()
-    if "terms" not in proposal.given:
-        settings = proposal.settings
-        radians = [2 * np.pi / (turn or 2 * np.pi) for turn in settings.turns.tolist()]
-        groups = list(
-            candidate_terms(trials.stretches, settings.states, settings.parsed_terms, radians)
-        )
-        if proposal.given.get("history") == 0:
-            groups = [group for group in groups if not group[0].uses_rate]
-        terms, additions = find_terms(trials, shortest_alike(orders), groups, settings.parsed_terms)
-        reasons = (
-            f"With {' and '.join(term.text for term in added.terms)}, the held-out error of "
-            f"{settings.states[added.state]} falls by {1 - added.error_left:.0%}."
-            for added in additions
-        )
-        proposal.suggest("terms", [term.text for term in terms.each], " ".join(reasons))
-        if terms.least_history:  # Until the history is chosen, the settings must allow for a rate.
-            proposal.suggest("history", "auto", "")
-        if terms and len(trials.factors) > 1:
-            orders = trials.best_period(terms) or orders
-    if (factor := orders[0].factor) > 1:
+    # Terms come first, since a long, coarse history can mimic them on logs that are alike.
+    is_open = "terms" not in proposal.given
+    if is_open and (terms := _choose_terms(proposal, trials, orders)):
+        orders = []
+    finest = trials.finest[0]
+    orders = trials.best_period(terms, orders) if len(trials.finest) > 1 else []
+    if is_open and not terms and orders and orders[0].factor > finest:
+        _choose_terms(proposal, trials, orders)  # Noise may have hidden them at the finer period.
+    if (factor := orders[0].factor if orders else finest) > 1:
         seconds = rounded(trials.held_out.horizon * dataset.period, 2)
         reason = f"Here: the robot moves over {seconds:g} s, which no finer step predicts better."
         proposal.suggest("period", rounded(factor * dataset.period, 6), reason)
     return bool(rested) or factor > 1
+
+
+def _choose_terms(proposal: Proposal, trials: Trials, orders: Sequence[Candidate]) -> Terms:
+    settings = proposal.settings
+    units = settings.parsed_terms
+    radians = [2 * np.pi / (turn or 2 * np.pi) for turn in settings.turns.tolist()]
+    groups = list(candidate_terms(trials.stretches, settings.states, units, radians))
+    if proposal.given.get("history") == 0:
+        groups = [group for group in groups if not group[0].uses_rate]
+    terms, additions = find_terms(trials, shortest_alike(orders), groups, units)
+    reasons = (
+        f"With {' and '.join(term.text for term in added.terms)}, the held-out error of "
+        f"{settings.states[added.state]} falls by {1 - added.error_left:.0%}."
+        for added in additions
+    )
+    proposal.suggest("terms", [term.text for term in terms.each], " ".join(reasons))
+    if terms.least_history:  # Until the history is chosen, the settings must allow for a rate.
+        proposal.suggest("history", "auto", "")
+    return terms
 
 
 def _common_start(settings: Settings, stretches: Sequence[Stretch]) -> Floats:
