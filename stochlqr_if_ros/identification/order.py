@@ -180,3 +180,15 @@ def measured_history(
             validation = ValidationModel(GroupedSamples(samples), problem)
             return choose_history(validation, problems_by_history(problem), in_use).history
     return problem.terms.least_history
+
+
+def holds_on_longer(validation: ValidationModel, problem: Problem) -> bool:
+    """Whether the controller of `problem` also holds on the next longer validation model."""
+    try:
+        controller = design_for(problem, _total(validation, problem.history)).controller
+    except (DataError, NotStabilizableError):
+        return False
+    return all(
+        replace(model, discount=validation.slow).cost(controller) < np.inf
+        for model in validation.longer[:1]
+    )

@@ -21,7 +21,6 @@ CHECKPOINTS = 4  # Evenly spaced up to the horizon.
 _PIECES = 12  # Few long runs are cut into about so many, so that each fold sees all kinds.
 _STARTS = 64  # Of free runs, in each fold.
 _FIT_STEPS = 16_000  # More would hardly change a comparison.
-_LEAST_HORIZON = 8
 _DIVERGED = 1e3  # Scaled units. Past this a prediction is as wrong as can be.
 _PERFECT = 1e-4  # Of the squared error of "nothing changes". Below 1%, errors count as equal.
 _BLUR = 8  # A checkpoint is the mean over one in so many of the steps to its neighbours.
@@ -83,29 +82,6 @@ def _with_static_friction(
     after = after + (changed - lags) @ on_lags
     lags[...] = changed
     return after
-
-
-def usual_length(stretches: Sequence[Stretch]) -> int:
-    """The length of the stretch that the median step lies in."""
-    lengths = np.sort([len(stretch) for stretch in stretches])
-    return int(lengths[np.searchsorted(np.cumsum(lengths), lengths.sum() / 2)])
-
-
-def motion_time(stretches: Sequence[Stretch]) -> int:
-    """The steps that the usual state takes to move by its own deviation, noise apart."""
-    longest = max(usual_length(stretches) // 4, 1)
-    variance = np.vstack([s.states[s.past :] for s in stretches]).var(axis=0)
-
-    def change(lag: int) -> Floats:
-        runs = (s.states[s.past :: max(lag // 4, 1)] for s in stretches)
-        apart = lag // max(lag // 4, 1)
-        return np.asarray((np.vstack([x[apart:] - x[:-apart] for x in runs]) ** 2).mean(axis=0))
-
-    noise = np.maximum(2 * change(1) - change(2), 0) if longest > 1 else 0 * variance
-    lag = min(_LEAST_HORIZON, longest)
-    while 2 * lag <= longest and np.mean(change(lag) - noise >= variance - noise / 2) <= 0.5:
-        lag *= 2
-    return lag
 
 
 @dataclass(frozen=True)

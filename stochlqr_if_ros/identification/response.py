@@ -8,18 +8,18 @@ import numpy as np
 import scipy.linalg
 
 from ..core.arrays import Bools, Floats, Ints
-from ..core.fit import Fit
 from ..core.influence import Design
-from ..core.lifting import by_lag, step_responses
+from ..core.lifting import by_lag
 from ..core.problem import Problem
 from ..errors import StoreError
 from ..timeline.samples import Samples
 from .arx import ArxModel
 from .dataset import Dataset
+from .forces import bias_force, term_forces
 from .runs import stretches_of
 from .selection import Trials
 
-_ONSET = 0.25  # Of the fastest change after a step: the response has begun.
+_ONSET = 0.1  # Of a command's strongest coefficient, beside the noise: its effect has begun.
 _MOST_STEPS = 30_000  # That are read to measure the fit.
 _MODES = 4
 _NOTABLE = 0.05  # Of the strongest mode's share in the response. Weaker ones shape only the noise.
@@ -45,12 +45,10 @@ class Response:
     bias: Floats  # The command that balances what is left with every state and term at zero.
 
 
-def dead_time(model: ArxModel, steps: int) -> Ints:
-    """For each input, the steps before a state starts to answer it, within the first `steps`."""
-    changes = np.diff(step_responses(model.coefficients, len(model.R), steps + 1), axis=0)
-    # A position answers later than its speed, and an unstable state's changes grow for ever.
-    pushes = np.abs(np.diff(changes, axis=0, prepend=0 * changes[:1]))
-    size = np.linalg.norm(pushes / np.sqrt(model.W.diagonal() + 1e-300)[:, None], axis=1)
+def dead_time(model: ArxModel) -> Ints:
+    """For each input, the steps before any state starts to answer it."""
+    on_inputs = by_lag(model.coefficients, len(model.Q), len(model.R))[1]
+    size = np.linalg.norm(on_inputs / np.sqrt(model.W.diagonal() + 1e-300)[:, None], axis=1)
     return np.asarray((size >= _ONSET * size.max(axis=0)).argmax(axis=0))
 
 
@@ -66,15 +64,16 @@ def describe(dataset: Dataset, unflagged: Bools, design: Design) -> Response:
     except StoreError:  # The check names the samples that cannot be read.
         steps, held_out, longest = _held_out([], problem)
     gains, poles = _settling(model, steps, longest or int(dataset.steps.max()))
-    forces, bias = _forces(dataset, fit)
+    offset = dataset.settings.offset
+    forces = scale[nx:] * term_forces(fit)
     return Response(
         horizon=steps * period,
         fit=held_out,
         steady_gain=gains * scale[:nx, None] / scale[nx:],
-        dead_time=period * dead_time(model, problem.lifting.input_lags),
+        dead_time=period * dead_time(model),
         modes=tuple(_mode(pole, period) for pole in poles),
-        forces=forces,
-        bias=bias,
+        forces={term.text: own for term, own in zip(problem.terms.each, forces, strict=True)},
+        bias=offset[nx:] + scale[nx:] * bias_force(fit, -offset[:nx] / scale[:nx]),
     )
 
 
@@ -118,24 +117,3 @@ def _settling(model: ArxModel, horizon: int, longest: int) -> tuple[Floats, Any]
 def _mode(pole: complex, period: float) -> Mode:
     rate = np.log(complex(pole)) / period
     return Mode(float(-1 / rate.real) if rate.real else np.inf, float(rate.imag / (2 * np.pi)))
-
-
-def _forces(dataset: Dataset, fit: Fit) -> tuple[dict[str, Floats], Floats]:
-    """Each steady push on the states, as the command that would cancel it."""
-    layout, terms, settings = fit.layout, fit.layout.terms, dataset.settings
-    nx = layout.nx
-    on_states, on_inputs = (
-        own.sum(axis=0) for own in by_lag(fit.theta[:, : layout.linear], nx, layout.nu)
-    )
-    noise = np.sqrt(fit.W.diagonal() + 1e-300)
-    cancelling = -settings.scale[nx:, None] * np.linalg.pinv(on_inputs / noise[:, None]) / noise
-    zero = -settings.offset[:nx] / settings.scale[:nx]
-    push = (on_states - np.eye(nx)) @ zero + fit.constant
-    forces = {}
-    for k, term in enumerate(terms.each):
-        per_unit = fit.on_term(k).sum(axis=1) / terms.sizes[k]
-        forces[term.text] = cancelling @ per_unit
-        level, slopes = terms.tangent(term)
-        centres = terms.centre(term.operands[0]), terms.centre(term.operands[-1])
-        push += per_unit * (np.dot(slopes, centres) - level)
-    return forces, settings.offset[nx:] + cancelling @ push

@@ -80,3 +80,9 @@ def _joined(run: Sequence[Samples], most_steps: int) -> Stretch:
             left -= own.steps
     states = np.vstack([parts[0].states[:1], *(part.states[1:] for part in parts)])
     return Stretch(states, np.vstack([part.inputs for part in parts]), past, not past)
+
+
+def usual_length(stretches: Sequence[Stretch]) -> int:
+    """The length of the stretch that the median step lies in."""
+    lengths = np.sort([len(stretch) for stretch in stretches])
+    return int(lengths[np.searchsorted(np.cumsum(lengths), lengths.sum() / 2)])

@@ -4,31 +4,29 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
 
 from ..core.arrays import Floats
-from ..core.lifting import Lifting
+from ..core.fit import Fit
 from ..core.moments import Layout, layout_of
 from ..core.prior import NO_PRIOR, Prior
-from ..core.problem import longest_history
 from ..core.terms import NO_TERMS, Terms
 from .grouping import STEPS_PER_REGRESSOR
-from .prediction import CHECKPOINTS, Errors, HeldOut, motion_time, usual_length
-from .runs import Stretch
-from .unbiased import needed_prior, responses_differ, unbiased_fit
+from .prediction import CHECKPOINTS, Errors, HeldOut
+from .runs import Stretch, usual_length
+from .time_scales import PROBE_HISTORY, time_scales
+from .unbiased import needed_prior, response_gap, unbiased_fit
 from .validation_model import HISTORIES, USUAL_REGRESSORS
 
 ALIKE = 0.1  # In the log of the squared error, so 5% of the error itself.
 _CLEARLY = 0.2  # What a coarser period must gain, since it makes the controller slower.
 _FACTORS = (1, 2, 5, 10, 20, 50, 100, 200, 500)
-_LONGEST_HORIZON = 4096  # Steps of the log.
+_LONGEST_HORIZON = 1024  # Steps, at a period that is given.
 _MOST_FREE_STEPS = 600  # A period that needs more to reach the horizon is too fine to try.
-_USEFUL = -1.4  # The score of a model that leaves half of the motion unpredicted.
-_GROWTH = 1.5  # The log of how far an unstable mode may grow within the horizon.
-_PROBE_HISTORY, _PROBE_STEPS = 8, 5000
+USEFUL = -1.4  # The score of a model that leaves half of the motion unpredicted.
 _ORDINARY = 10.0  # Times the usual squared error. A start is harder to predict than most steps.
+_DIFFERENT = 0.1  # Of a step response.
 _PAST_SHARE = 0.2  # Of a run: the most that may go to its history.
 
 
@@ -40,6 +38,7 @@ class Candidate:
     layout: Layout
     prior: Prior
     errors: Errors
+    fit: Fit | None = None  # To all the folds.
 
     @property
     def score(self) -> float:
@@ -59,15 +58,17 @@ class Trials:
         self.stretches = [stretch for stretch in stretches if len(stretch) > 0]
         self.nx, self.nu = stretches[0].states.shape[1], stretches[0].inputs.shape[1]
         self._coarser: dict[int, list[Stretch]] = {}
-        self._may_coarsen = may_coarsen
         if like:
             self.factors = like.factors
             self.held_out = HeldOut(self.stretches, *like.held_out.sizes)
             return
-        self._plan(self._longest_horizon())
+        self._coarsest, horizon = time_scales(self.stretches, self.at)
+        if not may_coarsen:
+            self._coarsest, horizon = 1, min(horizon, _LONGEST_HORIZON)
+        self._plan(min(horizon, _MOST_FREE_STEPS * self._coarsest) if may_coarsen else horizon)
         # A chaotic robot leaves every model behind, and then a shorter horizon tells more.
         score = self._probe()
-        while score > _USEFUL and (horizon := self.held_out.horizon) > 2 * CHECKPOINTS:
+        while score > USEFUL and (horizon := self.held_out.horizon) > 2 * CHECKPOINTS:
             self._plan(horizon // 2)
             longer, score = score, self._probe()
             if score > longer + ALIKE:
@@ -79,15 +80,16 @@ class Trials:
         self.factors = [1] + [
             factor
             for k, factor in enumerate(_FACTORS[1:], 1)
-            if self._may_coarsen and CHECKPOINTS * math.lcm(2 * factor, *_FACTORS[:k]) <= horizon
+            if factor <= self._coarsest
+            and CHECKPOINTS * math.lcm(2 * factor, *_FACTORS[:k]) <= horizon
         ]
-        reach = max(horizon if self._may_coarsen else 0, HISTORIES[-1])
+        reach = max(horizon if len(self.factors) > 1 else 0, HISTORIES[-1])
         past = min(stretch.past for stretch in self.stretches)
         reach = min(reach, max(int(_PAST_SHARE * usual_length(self.stretches)) + past, 1))
         self.held_out = HeldOut(self.stretches, horizon, reach, math.lcm(*self.factors))
 
     def _probe_layout(self, factor: int, terms: Terms = NO_TERMS) -> Layout | None:
-        fitting = [p for p in self.histories(factor, terms) if p <= _PROBE_HISTORY]
+        fitting = [p for p in self.histories(factor, terms) if p <= PROBE_HISTORY]
         return (
             layout_of(self.nx, self.nu, fitting[-1], at_factor(terms, factor)) if fitting else None
         )
@@ -100,26 +102,6 @@ class Trials:
             if layout and self.held_out.is_usable
             else np.inf
         )
-
-    def _longest_horizon(self) -> int:
-        """As long as the robot takes to move, unless an unstable one would diverge before that."""
-        horizon = min(motion_time(self.stretches), _LONGEST_HORIZON)
-        # Noise hides an unstable mode at too fine a period, and feedback at too coarse a one.
-        # A true one shows at two in a row.
-        factors = [1, 2, *(2**k for k in range(2, 8) if 2**k * _PROBE_HISTORY <= horizon)]
-        growth = max(map(min, pairwise(map(self._growth, factors))))
-        return min(horizon, max(int(_GROWTH / max(growth, 1e-9)), 2 * CHECKPOINTS))
-
-    def _growth(self, factor: int) -> float:
-        """The log of what the fastest mode of a quick linear fit grows by, in a step of the log."""
-        history = min(_PROBE_HISTORY, longest_history(self.nx, self.nu) // 4)
-        layout = layout_of(self.nx, self.nu, history)
-        total = layout.run_moments(run.part(0, _PROBE_STEPS, history) for run in self.at(factor))
-        if layout.steps(total) < STEPS_PER_REGRESSOR * layout.one:
-            return 0.0
-        theta = unbiased_fit(layout, total, needed_prior(layout, total)).theta
-        A = Lifting(self.nx, self.nu, history, history).dynamics(theta[:, : layout.linear])[0]
-        return math.log(np.abs(np.linalg.eigvals(np.nan_to_num(A))).max() + 1e-300) / factor
 
     def held_out_for(self, history: int) -> HeldOut:
         """The same folds and horizon, for a model at the log's period with that history."""
@@ -156,7 +138,8 @@ class Trials:
             return Candidate(factor, layout, NO_PRIOR, Errors.none(self.nx))
         prior = prior or needed_prior(layout, moments.sum(axis=0))
         errors = self.held_out.errors(layout, moments, prior, stretches, factor)
-        return Candidate(factor, layout, prior, errors)
+        fit = unbiased_fit(layout, moments.sum(axis=0), prior)
+        return Candidate(factor, layout, prior, errors, fit)
 
     def orders(self, factor: int = 1, terms: Terms = NO_TERMS) -> list[Candidate]:
         """Try each history at one period. `terms` are given at the log's own period."""
@@ -184,7 +167,7 @@ class Trials:
         fit, without = (unbiased_fit(layout, total) for total in totals)
         added = (fit.steps * fit.W - without.steps * without.W).diagonal()
         agrees = (added <= _ORDINARY * (fit.steps - without.steps) * without.W.diagonal()).all()
-        return bool(agrees or responses_differ(fit, without))
+        return bool(agrees or response_gap(layout, fit.theta, without.theta[None]) > _DIFFERENT)
 
     @property
     def finest(self) -> list[int]:
@@ -202,7 +185,7 @@ class Trials:
             if orders := list(known) if known and not found else self.orders(factor, terms):
                 found.append(orders)
             # Once a short history does as well as any, a coarser period only loses samples.
-            if not orders or shortest_alike(orders).layout.history <= _PROBE_HISTORY // 2:
+            if not orders or shortest_alike(orders).layout.history <= PROBE_HISTORY // 2:
                 break
         scores = [min(candidate.score for candidate in orders) for orders in found]
         alike = [

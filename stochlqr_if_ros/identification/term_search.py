@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import combinations
+from itertools import chain, combinations
 
 import numpy as np
 
@@ -10,13 +10,16 @@ from ..core.arrays import Bools, Floats
 from ..core.moments import layout_of
 from ..core.terms import Operand, Term, Terms
 from .dead_zones import with_dead_zones
+from .forces import term_forces, term_pushes
 from .grouping import STEPS_PER_REGRESSOR
 from .runs import Stretch
-from .selection import Candidate, Trials, at_factor
+from .selection import Candidate, Trials, at_factor, shortest_alike
 from .validation_model import USUAL_REGRESSORS
 
 MOST_PROPOSED = 8
 _CLEARLY = 0.15  # In the log of some state's squared error, so 7% of the error itself.
+_SOME = 0.03  # The same within one fold.
+_STRONGEST = 4.0  # Times the range of the commands: no working machine has more friction or weight.
 _FINALISTS = 4  # Of the groups that explain most in one step, those that are run freely.
 _SCREEN_STEPS, _SCREEN_LAGS = 6000, 2
 _BEYOND_CHANCE = 10.0  # Times what as many useless regressors would seem to explain.
@@ -34,7 +37,7 @@ class Addition:
     error_left: float  # As a share of that state's error without them.
 
 
-def _changes_with(stretches: Sequence[Stretch]) -> Bools:
+def rate_pairs(stretches: Sequence[Stretch]) -> Bools:
     """Whether state j is the rate of state i, for each pair (i, j)."""
     span = 4
     runs = [s.states[s.past :] for s in stretches if len(s) > span]
@@ -53,7 +56,7 @@ def candidate_terms(
     Friction and drag act on speeds, and gravity on angles. A state that has no rate among the
     others, and is none itself, may be either.
     """
-    is_rate_of = _changes_with(stretches)
+    is_rate_of = rate_pairs(stretches)
     is_position, is_speed = (np.asarray(is_rate_of.any(axis=axis)) for axis in (1, 0))
     states = np.vstack([s.states for s in stretches]) * units.scale + units.offset
     low, high = np.quantile(states, [0.01, 0.99], axis=0)
@@ -63,9 +66,16 @@ def candidate_terms(
         for k, name in enumerate(names)
         if not is_position[k] and not is_speed[k]
     ]
+    signs = [
+        Term(f"sign({name})", "sign", (operand,))
+        for operand, name in speeds
+        if operand.is_rate or low[operand.state] < 0 < high[operand.state]
+    ]
+    # One wheel's friction may explain little while the other's is missing.
+    if 1 < len(together := tuple(term for term in signs if not term.uses_rate)) <= _FEW_STATES:
+        yield together
+    yield from ((term,) for term in signs)
     for operand, name in speeds:
-        if operand.is_rate or low[operand.state] < 0 < high[operand.state]:
-            yield (Term(f"sign({name})", "sign", (operand,)),)
         yield (Term(f"{name}*abs({name})", "drag", (operand,)),)
     for k, name in enumerate(names):
         # A speed of hundreds is no angle, and its sine would be noise.
@@ -78,18 +88,18 @@ def candidate_terms(
 
 
 def find_terms(
-    trials: Trials, linear: Candidate, groups: Sequence[tuple[Term, ...]], units: Terms
+    trials: Trials, linear: Sequence[Candidate], groups: Sequence[tuple[Term, ...]], units: Terms
 ) -> tuple[Terms, list[Addition]]:
-    """Add groups one by one while each clearly helps, starting from the `linear` candidate.
+    """Add groups one by one while each clearly helps. They must also beat every `linear` order.
 
     `units` holds the offsets, the scales and the log's period.
     """
-    factor = linear.factor
+    factor = linear[0].factor
     runs = [s.part(0, 1000, 0) for s in trials.stretches[:: len(trials.stretches) // 16 + 1]]
-    zoned = with_dead_zones(units.having(*(term for group in groups for term in group)), runs)
+    zoned = with_dead_zones(units.having(*dict.fromkeys(chain(*groups))), runs)
     by_text = {term.text: term for term in zoned.each}
     left = [tuple(by_text[term.text] for term in group) for group in groups]
-    history = int(np.clip(linear.layout.history, *_HISTORIES))
+    history = int(np.clip(shortest_alike(linear).layout.history, *_HISTORIES))
     history = min(history, trials.held_out.reach // factor)
 
     def tried(terms: Sequence[Term]) -> Candidate:
@@ -101,6 +111,7 @@ def find_terms(
         is_supported = STEPS_PER_REGRESSOR * size * factor <= trials.steps
         return count <= MOST_PROPOSED and size <= USUAL_REGRESSORS and is_supported
 
+    command_range = np.ptp(np.vstack([s.inputs for s in trials.stretches]), axis=0)
     chosen: list[Term] = []
     additions = []
     current = tried(chosen)
@@ -108,15 +119,21 @@ def find_terms(
         best: tuple[tuple[Term, ...], Candidate] | None = None
         for group in _finalists(trials.at(factor), current, left, units, factor):
             candidate = tried([*chosen, *group])
-            if _is_clearly_better(candidate, current) and (
-                best is None or candidate.score < best[1].score - _PREFERRED / trials.nx
+            if (
+                _is_clearly_better(candidate, current)
+                and _is_plausible(candidate, command_range)
+                and (best is None or candidate.score < best[1].score - _PREFERRED / trials.nx)
             ):
                 best = group, candidate
         if best is None:
             break
         group, improved = best
-        left = [other for other in left if other != group and not _contradicts(group[0], other[0])]
-        if len(group) > 1:  # Gravity often needs only its sine, or only its cosine.
+        left = [
+            other
+            for other in left
+            if set(other).isdisjoint(group) and not _contradicts(group[0], other[0])
+        ]
+        if len(group) > 1:  # As gravity often needs only its sine, or only its cosine.
             single, term = min(((tried([*chosen, t]), t) for t in group), key=lambda x: x[0].score)
             if not _is_clearly_better(improved, single):
                 group, improved = (term,), single
@@ -129,7 +146,29 @@ def find_terms(
         if not _is_clearly_better(current, without := tried(others)):
             additions.remove(added)
             chosen, current = others, without
+    # With too short a history, a term may only have stood in for memory.
+    best_linear = min(linear, key=lambda candidate: candidate.score)
+    if chosen and not _is_clearly_better(current, best_linear):
+        history = max(best_linear.layout.history, 1)
+        if not (has_room(len(chosen)) and _is_clearly_better(tried(chosen), best_linear)):
+            return units.having(), []
     return units.having(*chosen), additions
+
+
+def _is_plausible(candidate: Candidate, command_range: Floats) -> bool:
+    """Friction and drag must brake, and no weight takes a huge command. Else they only bend the
+    fit."""
+    if candidate.fit is None:
+        return False
+    forces = np.abs(term_forces(candidate.fit)) / (command_range + 1e-300)
+    for term, push, force in zip(
+        candidate.layout.terms.each, term_pushes(candidate.fit), forces, strict=True
+    ):
+        if term.function in ("sign", "drag") and push[term.operands[0].state] >= 0:
+            return False
+        if term.function in ("sign", "sin", "cos") and force.max() > _STRONGEST:
+            return False
+    return True
 
 
 def _contradicts(one: Term, other: Term) -> bool:
@@ -151,8 +190,8 @@ def _is_clearly_better(candidate: Candidate, current: Candidate) -> bool:
         return False
     state = int(change.argmin())
     folds = [slice(k, k + 1) for k in range(len(current.errors.model))]
-    gains = [current.errors.by_state(f)[state] - candidate.errors.by_state(f)[state] for f in folds]
-    return sum(gain <= 0 for gain in gains) <= (len(folds) > 2)
+    falls = [current.errors.by_state(f)[state] - candidate.errors.by_state(f)[state] for f in folds]
+    return sum(fall < _SOME for fall in falls) <= (len(folds) > 2)
 
 
 def _finalists(
@@ -164,7 +203,7 @@ def _finalists(
 ) -> list[tuple[Term, ...]]:
     """The groups that explain most of the one-step residuals, in their own order."""
     layout = current.layout
-    listed = [term for group in groups for term in group]
+    listed = list(dict.fromkeys(chain(*groups)))
     every = at_factor(units.having(*listed), factor)
     thinning = sum(map(len, stretches)) // _SCREEN_STEPS + 1
     rows, extras = [], []

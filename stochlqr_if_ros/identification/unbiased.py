@@ -3,10 +3,12 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.linalg import lapack
 
 from ..core.arrays import Floats
 from ..core.fit import Fit, least_squares
-from ..core.lifting import delay_map, step_responses
+from ..core.lifting import Lifting, delay_map, step_responses
+from ..core.lyapunov import is_stable, root_of
 from ..core.moments import Layout
 from ..core.prior import NO_PRIOR, Prior, tuned_prior
 from ..core.problem import Problem
@@ -19,7 +21,9 @@ _ROUNDING = 1e-14  # Of its mean square, which is the precision of that variance
 _RETRIES = 100.0 ** np.arange(6)  # Factors on the ridge, tried until the fit succeeds.
 _LEAST_NOISE = 1e-12  # Of a state's squared motion, so that noise-free logs have costs too.
 _RESPONSE_STEPS = 8
-_SETTLED = 0.1  # Of a step response: if the prior moves it less, the data have settled it.
+_UNSTABLE = 1.002  # A pole this large is no mere drift.
+_DRAWS = 6
+_OPEN = 0.2  # A step response that is less certain than this is not settled by the data.
 _PERFECT = 1e-8  # Likewise: smaller errors of prediction count as equal.
 
 
@@ -35,23 +39,43 @@ def _centred(layout: Layout, total: Floats) -> tuple[Floats, Floats]:
 def needed_prior(layout: Layout, total: Floats) -> Prior:
     """The likeliest prior for one row of moments, if they leave the step response open.
 
-    Where the data settle the response, a prior can only add bias, and under feedback a little of
-    that topples a robot. Where they do not, as under a smooth command, it removes sheer noise.
+    Where they do, as under a smooth command, it removes sheer noise. Elsewhere it can only add
+    bias. An unstable robot never gets one, since a little bias is enough to topple it.
     """
-    prior = tuned_prior(layout, total, _centred(layout, total)[1])
-    faded, free = (unbiased_fit(layout, total, own) for own in (prior, NO_PRIOR))
-    return prior if responses_differ(faded, free) else NO_PRIOR
+    covariance, ridge = _centred(layout, total)
+    if not layout.history or not np.isfinite(covariance).all():
+        return NO_PRIOR
+    fit = unbiased_fit(layout, total)
+    factor, failed = lapack.dpotrf(covariance + np.diag(ridge), lower=True)
+    if not failed:
+        # Models as far from the fit as its own errors may be.
+        draws = np.random.default_rng(0).normal(size=(layout.one, _DRAWS * layout.nx))
+        errors = lapack.dtrtrs(factor, draws, lower=True, trans=1)[0].T / np.sqrt(fit.steps)
+        others = fit.theta[:, : layout.one] + root_of(fit.W) @ errors.reshape(_DRAWS, layout.nx, -1)
+        if response_gap(layout, fit.theta, others) <= _OPEN:
+            return NO_PRIOR
+    prior = tuned_prior(layout, total, ridge)
+    if prior.input >= 1:  # It would only say that the commands do nothing.
+        return NO_PRIOR
+    lifting = Lifting(layout.nx, layout.nu, layout.history)
+    A = lifting.dynamics(unbiased_fit(layout, total, prior).theta[:, : layout.linear])[0]
+    return prior if is_stable(A / _UNSTABLE) else NO_PRIOR
 
 
-def responses_differ(fit: Fit, other: Fit) -> bool:
-    """Whether two models answer a step of the commands, or of the terms, notably differently."""
-    layout = fit.layout
+def response_gap(layout: Layout, theta: Floats, others: Floats) -> float:
+    """How far a stack of models answer a step from how `theta` does, over that answer's size.
+
+    It is the larger of the gaps for the commands and for the terms, and NaN counts as infinite.
+    """
     forces, steps = layout.nu + len(layout.terms), max(layout.history, _RESPONSE_STEPS)
-    ours, theirs = (step_responses(layout.by_step(f.theta), forces, steps) for f in (fit, other))
-    return not all(
-        np.linalg.norm((theirs - ours)[..., part]) <= _SETTLED * np.linalg.norm(ours[..., part])
-        for part in (slice(layout.nu), slice(layout.nu, None))
-    )
+    ours = step_responses(layout.by_step(theta), forces, steps)
+    theirs = np.array([step_responses(layout.by_step(other), forces, steps) for other in others])
+    parts = [slice(layout.nu), slice(layout.nu, None)] if layout.terms else [slice(None)]
+    gaps = [
+        np.mean((theirs - ours)[..., part] ** 2) / (np.mean(ours[..., part] ** 2) + 1e-300)
+        for part in parts
+    ]
+    return float(np.sqrt(np.nan_to_num(np.max(gaps), nan=np.inf)))
 
 
 def unbiased_fit(layout: Layout, total: Floats, prior: Prior = NO_PRIOR) -> Fit:

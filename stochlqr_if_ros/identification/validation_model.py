@@ -46,12 +46,18 @@ def longest_supported(
 
 class ValidationModel:
     def __init__(
-        self, samples: GroupedSamples, problem: Problem, shift: int = 0, effort: int = 1
+        self,
+        samples: GroupedSamples,
+        problem: Problem,
+        shift: int = 0,
+        effort: int = 1,
+        least: int = 0,
     ) -> None:
         """Fit an ARX model of at least twice the order of `problem`, if the samples allow.
 
         The samples' commands are yet to be delayed by `shift` steps, of the problem's delay.
-        `effort` multiplies the number of steps that are read. Raises DataError if the samples are
+        `effort` multiplies the number of steps that are read, and `least` bounds the order.
+        Raises DataError if the samples are
         too few for any history.
         """
         self.samples, self.problem, self.shift, self._effort = samples, problem, shift, effort
@@ -66,7 +72,7 @@ class ValidationModel:
         self.folds = in_folds(tried)
         errors = {p: held_out_error(self.folds.narrowed(p, 0)) for p in HISTORIES if p <= longest}
         self.predictive = min(p for p in errors if errors[p] <= min(errors.values()) + _AS_GOOD)
-        wanted = max(self._least_history(), 2 * self.predictive, 2 * problem.history)
+        wanted = max(self._least_history(), 2 * self.predictive, 2 * problem.history, least)
         self.history = longest_supported(samples, wanted, self._lead)
         self.grouped = self._moments(self.history, _FIT_STEPS)
         self.prior = needed_prior(self.grouped.layout, self.grouped.total().moments[0])
@@ -93,18 +99,18 @@ class ValidationModel:
 
     @cached_property
     def longer(self) -> list[ArxModel]:
-        """Second opinions where few samples show memory, and may hide more of it: models that they
-        barely support, which are noisier but less biased."""
+        """Second opinions for a robot that shows memory, and may hide more of it: the longest
+        models that the samples support, and barely support. They are noisier but less biased."""
         if not self.predictive:
             return []
-        supported, *scant = (
+        histories = {
             longest_supported(self.samples, MAX_HISTORY, self._lead, per_regressor)
             for per_regressor in (STEPS_PER_REGRESSOR, *_SCANT)
-        )
+        }
         return [
             self.fitted(self._moments(history, _FIT_STEPS).total())
-            for history in sorted(set(scant))
-            if history > supported
+            for history in sorted(histories)
+            if history > self.history
         ]
 
     @cached_property

@@ -2,8 +2,12 @@
 
 from dataclasses import replace
 
+import numpy as np
+
+from ... import findings
 from ...core.prior import NO_PRIOR, Prior
-from ...core.problem import Problem
+from ...core.problem import MAX_HISTORY, Problem
+from ...diagnostics.excitation import excitation_doubts
 from ...errors import DataError, SettingsError
 from ...identification.dataset import Dataset
 from ...identification.grouping import GroupedSamples
@@ -12,12 +16,13 @@ from ...identification.order import (
     choose_history,
     cost_on,
     costs_on,
+    holds_on_longer,
     most_robust,
     problems_by_history,
 )
 from ...identification.response import dead_time
 from ...identification.runs import stretches_of
-from ...identification.selection import Trials, shortest_alike
+from ...identification.selection import USEFUL, Trials, shortest_alike
 from ...identification.unbiased import held_out_error, needed_prior
 from ...identification.validation_model import HISTORIES, ValidationModel
 from ...identification.wild import tame_samples
@@ -36,6 +41,8 @@ def choose_model(proposal: Proposal, dataset: Dataset) -> None:
     """The trajectories are in the units and at the period of the proposal."""
     settings, given = proposal.settings, proposal.given
     samples = tame_samples(dataset)
+    if wild := sum(map(bool, dataset.samples)) - len(samples):
+        proposal.suggest("quarantine", True, f"Here: {wild} trajectories are plainly corrupt.")
     ridges = (settings.ridge,) if "ridge" in given else _RIDGES
     try:
         problem = settings.problem.but(delay=dataset.delay, terms=dataset.terms, ridge=ridges[-1])
@@ -61,21 +68,29 @@ def choose_model(proposal: Proposal, dataset: Dataset) -> None:
     else:
         stretches = stretches_of(list(samples.values()), MOST_STEPS)
         least, most = _predictive_range(Trials([s.delayed(delay) for s in stretches]), problem)
-        histories = [p for p in _FINER_HISTORIES if p <= min(validation.history, max(most, 1))]
-        problems = problems_by_history(problem, min(least, histories[-1]), histories)
-        problems = {history: with_prior(own) for history, own in problems.items()}
-        choice = choose_history(validation, problems)
-        if least and choice.history == least:
-            choice = Choice(least, "The shortest that predicts held-out logs as well as any.")
-        if problems:
-            choice = most_robust(validation, problems, choice.history) or choice
-            problem = problems[choice.history]
+
+        def chosen() -> tuple[Choice, Problem]:
+            histories = [p for p in _FINER_HISTORIES if p <= min(validation.history, max(most, 1))]
+            problems = problems_by_history(problem, min(least, histories[-1]), histories)
+            problems = {history: with_prior(own) for history, own in problems.items()}
+            choice = choose_history(validation, problems)
+            if least and choice.history == least:
+                choice = Choice(least, "The shortest that predicts held-out logs as well as any.")
+            if problems:
+                choice = most_robust(validation, problems, choice.history) or choice
+            return choice, problems.get(choice.history, problem)
+
+        choice, best = chosen()
+        if validation.longer and not holds_on_longer(validation, best):
+            validation = ValidationModel(validation.samples, problem, delay, least=MAX_HISTORY)
+            choice, best = chosen()
+        problem = best
         proposal.suggest("history", choice.history, choice.reason)
     proposal.advance()
     if tunes_prior and problem.prior != NO_PRIOR:
         _suggest_prior(proposal, problem.prior)
     reason = "Here: the largest, up to 1e-6, that does the controller no harm."
-    proposal.suggest("ridge", _ridge(validation, problem, ridges), reason)
+    proposal.suggest("ridge", _ridge(validation, problem, _outweighed(dataset, ridges)), reason)
 
 
 def _suggest_prior(proposal: Proposal, prior: Prior) -> None:
@@ -88,7 +103,7 @@ def _suggest_prior(proposal: Proposal, prior: Prior) -> None:
 def _predictive_range(trials: Trials, problem: Problem) -> tuple[int, int]:
     """The shortest history that predicts as well as any, and the longest not clearly worse."""
     orders = trials.orders(1, problem.terms) if trials.held_out.is_usable else []
-    if not orders:
+    if min((own.score for own in orders), default=np.inf) > USEFUL:  # Then it tells nothing.
         return 0, HISTORIES[-1]
     shortest = shortest_alike(orders)
     worse = (
@@ -114,7 +129,7 @@ def _delay(validation: ValidationModel, period: float) -> int:
 
     chance = 1e-4 + 3 / layout.steps(folds.moments).sum()  # In the mean log error.
     least = error_without(0)
-    longest = min(dead_time(validation.model, history).min(), int(_LONGEST_DELAY / period))
+    longest = min(dead_time(validation.model).min(), history, int(_LONGEST_DELAY / period))
     for steps in range(longest):
         if (error := error_without(steps + 1)) > least + chance:
             return steps
@@ -123,8 +138,19 @@ def _delay(validation: ValidationModel, period: float) -> int:
     return int(longest) if error_without(history + 1) > least + 5 * chance else 0
 
 
+def _outweighed(dataset: Dataset, ridges: tuple[float, ...]) -> tuple[float, ...]:
+    """Those that `replay` would not warn of; failing that, the smallest."""
+    total = dataset.moments.sum(axis=0)
+
+    def is_large(ridge: float) -> bool:
+        doubts = excitation_doubts(replace(dataset.settings, ridge=ridge), total)
+        return any(doubt.code == findings.LARGE_RIDGE.code for doubt in doubts)
+
+    return tuple(ridge for ridge in ridges if not is_large(ridge)) or ridges[-1:]
+
+
 def _ridge(validation: ValidationModel, problem: Problem, ridges: tuple[float, ...]) -> float:
-    """The largest that does the controller no harm, and that the data outweigh."""
+    """The largest that does the controller no harm."""
     costs, discount = costs_on(validation, {0: problem.but(ridge=ridges[-1])})
     for ridge in ridges:
         if cost_on(validation, problem.but(ridge=ridge), None, discount) <= _HARMLESS * costs[0]:

@@ -9,8 +9,8 @@ from ...core.problem import MAX_HISTORY
 from ...core.terms import Terms
 from ...identification.dataset import Dataset
 from ...identification.runs import Stretch, stretches_of
-from ...identification.selection import Candidate, Trials, shortest_alike
-from ...identification.term_search import candidate_terms, find_terms
+from ...identification.selection import Candidate, Trials
+from ...identification.term_search import candidate_terms, find_terms, rate_pairs
 from ...identification.wild import tame_samples
 from ...settings import Settings
 from ...timeline.rest import NEAR_REST, no_command, starts_at_rest
@@ -57,7 +57,7 @@ def _choose_terms(proposal: Proposal, trials: Trials, orders: Sequence[Candidate
     groups = list(candidate_terms(trials.stretches, settings.states, units, radians))
     if proposal.given.get("history") == 0:
         groups = [group for group in groups if not group[0].uses_rate]
-    terms, additions = find_terms(trials, shortest_alike(orders), groups, units)
+    terms, additions = find_terms(trials, orders, groups, units)
     reasons = (
         f"With {' and '.join(term.text for term in added.terms)}, the held-out error of "
         f"{settings.states[added.state]} falls by {1 - added.error_left:.0%}."
@@ -90,7 +90,13 @@ def _common_start(settings: Settings, stretches: Sequence[Stretch]) -> Floats:
 def _choose_rest(proposal: Proposal, dataset: Dataset, trials: Trials) -> Trials | None:
     """If runs start alike, and rest for their past can be believed, the trials with that past."""
     rest = _common_start(proposal.settings, trials.stretches)
-    if "state.rest" in proposal.given or np.isinf(rest).all():
+    # A robot may rest at any position, but at only one speed.
+    is_position = rate_pairs(trials.stretches).any(axis=1)
+    if (
+        "state.rest" in proposal.given
+        or np.isinf(rest).all()
+        or (np.isinf(rest) & ~is_position).any()
+    ):
         return None
     settings = proposal.settings.changed({"state.rest": rest.tolist()})
     command, steps = no_command(settings), max(trials.held_out.reach, MAX_HISTORY)

@@ -47,7 +47,7 @@ def test_the_model_leaves_in_the_robots_units(cli, tmp_path):
 def test_the_table_ranks_by_the_size_of_the_exact_score(cli, bag):
     exact = column(cli.replay(bag, values=SIGNALS), "exact")
     table = cli("replay", bag, values=SIGNALS).out
-    ids = [int(line.split()[0]) for line in table.split("\n\n")[2].splitlines()[1:]]
+    ids = [int(line.split()[0]) for line in table.split("\n\n")[3].splitlines()[1:]]
     assert ids == np.argsort(-np.abs(exact)).tolist()
     assert "Spearman" in table
 

@@ -1,0 +1,42 @@
+"""Steady pushes on a fitted model, as the commands that would balance them. All in scaled units."""
+
+import numpy as np
+
+from ..core.arrays import Floats
+from ..core.fit import Fit
+from ..core.lifting import by_lag
+
+
+def _summed(fit: Fit) -> tuple[Floats, Floats]:
+    layout = fit.layout
+    on_states, on_inputs = by_lag(fit.theta[:, : layout.linear], layout.nx, layout.nu)
+    return on_states.sum(axis=0), on_inputs.sum(axis=0)
+
+
+def _cancelling(fit: Fit) -> Floats:
+    """The map from a push on the next state to the command that best cancels it."""
+    noise = np.sqrt(np.abs(fit.W.diagonal()) + 1e-300)
+    return np.asarray(-np.linalg.pinv(np.nan_to_num(_summed(fit)[1] / noise[:, None])) / noise)
+
+
+def term_pushes(fit: Fit) -> Floats:
+    """What one unit of each term adds to the next state, over all its lags: a row for each."""
+    terms = fit.layout.terms
+    pushes = [fit.on_term(k).sum(axis=1) / terms.sizes[k] for k in range(len(terms))]
+    return np.reshape(pushes, (len(terms), fit.layout.nx))
+
+
+def term_forces(fit: Fit) -> Floats:
+    """The command that balances one unit of each term: a row for each."""
+    return term_pushes(fit) @ _cancelling(fit).T
+
+
+def bias_force(fit: Fit, zero: Floats) -> Floats:
+    """The command that balances the model where the states are `zero` and so is every term."""
+    terms = fit.layout.terms
+    push = _summed(fit)[0] @ zero - zero + fit.constant
+    for term, per_unit in zip(terms.each, term_pushes(fit), strict=True):
+        level, slopes = terms.tangent(term)
+        centres = terms.centre(term.operands[0]), terms.centre(term.operands[-1])
+        push += per_unit * (np.dot(slopes, centres) - level)
+    return _cancelling(fit) @ push
