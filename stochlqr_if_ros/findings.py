@@ -277,7 +277,7 @@ TERMS_UNUSED = _fault(
     "record new ones, or clear terms")
 HELD_BY_FRICTION = _fault(
     "held-by-friction",
-    "friction holds the robot throughout {count} trajectories, so they are not in the model and "
+    "friction holds a joint throughout {count} trajectories, so they are not in the model and "
     "have no scores", "harmless; only a robot that moves shows its dynamics", False)
 TIED_TERM = _fault(
     "tied-term", "in these logs the term {terms} cannot be told from the states and the other "

@@ -59,8 +59,8 @@ class Layout:
     def vectors(self, states: Floats, inputs: Floats) -> Floats:
         """v for each step of a run that has the history behind it.
 
-        It is zero where dry friction has held the robot within the history, since that force is
-        then unknown.
+        It is zero where dry friction has held a joint within the history, since that force is then
+        unknown.
         """
         count, width = max(len(inputs) - self.history, 0), self.nx + self.nu
         v = np.empty((count, self.width))

@@ -139,18 +139,18 @@ class Terms:
         """The regressors at each of some successive scaled states, and where the robot is stuck.
 
         A joint that breaks away within a step meets friction from that step on, so a sign in its
-        dead zone takes the next one's value. The robot is stuck where every sign stays there.
+        dead zone takes the next one's value. The robot is stuck where any sign stays there.
         """
         before = np.concatenate([states[..., :1, :], states[..., :-1, :]], axis=-2)
         values = self.regressors(states, before)
         signs = [k for k, term in enumerate(self.each) if term.function == "sign"]
-        stuck = np.full(states.shape[:-1], bool(signs))
+        stuck = np.zeros(states.shape[:-1], dtype=bool)
         for k in signs:
             term = self.each[k]
             is_still = np.abs(self.operand(term.operands[0], states, before)) <= term.dead_zone
             own = values[..., k]
             own[..., :-1] = np.where(is_still[..., :-1], own[..., 1:], own[..., :-1])
-            stuck[..., :-1] &= is_still[..., :-1] & is_still[..., 1:]
+            stuck[..., :-1] |= is_still[..., :-1] & is_still[..., 1:]
         return values, stuck
 
 

@@ -108,6 +108,9 @@ def _settling(model: ArxModel, horizon: int, longest: int) -> tuple[Floats, Any]
     settles = horizon * np.abs(drift[:nx]).max(axis=1) <= _DRIFT * np.abs(gains).max(axis=1)
     settles &= not (np.abs(poles[~drifts]) >= 1).any()
     shares = np.linalg.norm(right[:nx], axis=0) * np.linalg.norm(left @ B, axis=1)
+    # Poles that die within a step often come in clusters, whose large shares cancel.
+    if (is_slow := np.abs(poles) > np.exp(-1)).any():
+        shares *= is_slow
     shares /= np.maximum(np.abs(1 - poles), 1 / max(horizon, 1))
     notable = (shares >= _NOTABLE * shares.max(initial=0)) | (np.abs(poles) >= 1)
     shown = np.where(drifts, 1, poles)[notable & (poles.imag >= 0)]

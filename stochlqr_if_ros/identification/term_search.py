@@ -209,7 +209,7 @@ def _finalists(
     rows, extras = [], []
     for states, inputs in (s.part(0, len(s), layout.history) for s in stretches):
         if len(v := layout.vectors(states, inputs)):
-            values = every.along(states)[0]
+            values = every.regressors(states, np.vstack([states[:1], states[:-1]]))
             steps = np.arange(layout.history, len(inputs))[::thinning]
             rows.append(v[::thinning])
             extras.append(np.stack([values[steps - lag] for lag in range(_SCREEN_LAGS)], axis=1))

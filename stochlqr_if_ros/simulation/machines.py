@@ -127,7 +127,8 @@ class Motion:
             force -= (machine.viscous + machine.drag * np.abs(speed)) * speed
             free = speed + step * force @ self._mobility
             # Friction is whatever would stop the joint within this substep, up to its limit.
-            stopping = (free @ machine.inertia / step).clip(-machine.friction, machine.friction)
+            stopping = free / (step * self._mobility.diagonal())
+            stopping = stopping.clip(-machine.friction, machine.friction)
             self.speed = free - step * stopping @ self._mobility
             self.position = self.position + step / 2 * (speed + self.speed)
 

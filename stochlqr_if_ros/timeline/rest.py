@@ -7,7 +7,7 @@ from ..core.problem import MAX_HISTORY
 from ..settings import Settings
 from .samples import Steps
 
-NEAR_REST = 0.05  # Of a state's scale. A start this far off errs no more than noise does.
+NEAR_REST = 0.15  # Of a state's scale, which leaves room for the noise of a poor sensor.
 
 
 def starts_at_rest(settings: Settings, state: Floats) -> bool:

@@ -94,7 +94,23 @@ def test_no_linear_model_is_trusted_on_the_pendulum(cli, data, tmp_path):
         )
         for check in (found["check"], found["controller"]["check"]):
             assert check["verdict"] != "sound"
-            assert "one linear model does not fit" in check["reason"]
+            assert found["model"]["terms"] or "one linear model does not fit" in check["reason"]
+
+
+def test_the_qube_has_the_poles_of_a_pendulum_of_its_size(cli, data, tmp_path):
+    config = tmp_path / "qube.yaml"
+    cli("init", data / "qube", "--state", "theta", "alpha", "--input", "plant_input", "-o", config)
+    modes = cli.replay(data / "qube", "--config", config)["response"]["modes"]
+    poles = [-1 / mode["time_constant"] for mode in modes if not mode["frequency"]]
+    assert (max(poles), min(poles)) == pytest.approx((15, -15), rel=0.1)
+
+
+def test_each_heater_of_the_tclab_warms_its_own_sensor(cli, data, tmp_path):
+    log, config = data / "tclab" / "gekko.txt", tmp_path / "lab.yaml"
+    signals = "--state", "Temperature 1", "Temperature 2", "--input", "Heater 1", "Heater 2"
+    cli("init", log, *signals, "-o", config)
+    gains = cli.replay(log, "--config", config)["response"]["steady_gain"]
+    assert gains[0] == pytest.approx([0.6, 0], abs=0.15)
 
 
 def test_init_takes_the_body_rates_from_a_ulog(cli, data, tmp_path):

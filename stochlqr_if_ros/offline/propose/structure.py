@@ -82,7 +82,7 @@ def _common_start(settings: Settings, stretches: Sequence[Stretch]) -> Floats:
         is_zero = len(firsts) and (np.abs(firsts) <= NEAR_REST * np.abs(scale)).all()
         return np.full(nx, 0.0 if is_zero else np.inf)
     usual = np.median(firsts, axis=0)
-    usual[np.abs(usual) <= NEAR_REST * np.abs(scale) / 2] = 0.0
+    usual[np.abs(usual) <= NEAR_REST * np.abs(scale) / 3] = 0.0
     agree = (np.abs(firsts - usual) <= NEAR_REST * np.abs(scale)).mean(axis=0) > 0.5
     return np.where(agree, list(map(rounded_to_scale, usual, scale)), np.inf)
 
