@@ -5,7 +5,7 @@ from setuptools import find_packages, setup
 PACKAGE = "stochlqr_if_ros"
 INTERFACES = ["std-msgs", "std-srvs", "sensor-msgs", "nav-msgs", "geometry-msgs", "diagnostic-msgs"]
 CLUSTER = ["distributed>=2024.1"]
-ROBOTS = ["mujoco", "gymnasium", "dm_control", "sippy_unipi"]
+ROBOTS = ["mujoco", "gymnasium", "dm_control", "sippy_unipi", "control"]
 
 setup(
     name=PACKAGE,
@@ -16,7 +16,11 @@ setup(
     license="Apache-2.0",
     python_requires=">=3.10",
     packages=find_packages(include=[PACKAGE, f"{PACKAGE}.*"]),
-    package_data={PACKAGE: ["py.typed"], f"{PACKAGE}.report": ["*.jinja", "*.css", "*.js"]},
+    package_data={
+        PACKAGE: ["py.typed"],
+        f"{PACKAGE}.control": ["*.in"],
+        f"{PACKAGE}.report": ["*.jinja", "*.css", "*.js"],
+    },
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{PACKAGE}"]),
         (f"share/{PACKAGE}", ["package.xml"]),
@@ -57,7 +61,6 @@ setup(
             "colcon-python-setup-py",
             "colcon-bash",
             "colcon-test-result",
-            "control",
             "pandas",
             "robotpy-wpiutil; python_version >= '3.11' and platform_machine == 'x86_64'",
             *CLUSTER,

@@ -338,6 +338,14 @@ GAIN_REDESIGNED = _fault(
     "delay", "set history: auto for scores that allow for it too")
 DELAY_TOO_LONG = _fault(
     "delay-too-long", "{cause}", "no gain allows for the delay: do as the cause says", False)
+UNSTEERABLE_TRACK = _fault(
+    "unsteerable-track",
+    "the inputs cannot steer {signals} to a set-point while the other states stay put, so the "
+    "controller follows no reference",
+    "track other states, or take a position that would grow for ever out of state.signals")
+UNREACHABLE_SET_POINT = _fault(
+    "unreachable-set-point", "the inputs cannot hold state.offset: it takes {commands}",
+    "move state.offset, or correct input.min and input.max")
 UNSAFE_GAIN = _fault(
     "unsafe-gain", "{gain} is unsafe: {reason}", "do not use it; do as the reason says", False)
 DOUBTFUL_GAIN = _fault(

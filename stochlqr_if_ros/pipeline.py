@@ -54,7 +54,7 @@ def design(
     if fitted is None:
         return analysis
     with np.errstate(all="ignore"):
-        synthesis = synthesise(fitted, analysis.dataset.delay)
+        synthesis = synthesise(fitted, analysis.dataset)
         controller = validate_controller(
             analysis.dataset, analysis.valuation, synthesis, warnings, cache, deadline
         )

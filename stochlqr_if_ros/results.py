@@ -37,11 +37,12 @@ class Analysis:
         on_data = (*self.diagnostics, *self.identification.warnings, *self.valuation.warnings)
         if self.controller is None or self.static is None:
             return on_data
-        on_gains = self.static.synthesis.warnings
+        designs = (*self.controller.synthesis.warnings, *self.static.synthesis.warnings)
+        on_gains = designs = tuple(dict.fromkeys(designs))
         # A verdict that only repeats another warning is left unsaid.
         if self.static is not self.controller and not ruled_out_by(on_data):
             on_gains = self.controller.check.warnings("the controller") + on_gains
-        if not ruled_out_by((*on_data, *self.static.synthesis.warnings)):
+        if not ruled_out_by((*on_data, *designs)):
             on_gains = self.static.check.warnings("K") + on_gains
         if self.controller.check.is_late or self.static.check.is_late:
             on_gains += (findings.OVER_CHECK_BUDGET().decisive(),)

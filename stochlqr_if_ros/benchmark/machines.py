@@ -3,22 +3,33 @@
 Thresholds were chosen on seeds from 100 on, and figures are reported on those from 0.
 """
 
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
 from itertools import product
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
 import numpy as np
 
+from ..control.controller import Controller
+from ..core.arrays import Floats
 from ..core.lifting import from_lags, step_responses
 from ..errors import DataError
 from ..offline.replay.api import replay
 from ..report.document import Document
+from ..settings import Settings
+from ..settings.files import load_settings
 from ..simulation.machines import MACHINES, Machine, machine_of
-from ..simulation.owners import STYLES, write_logs
-from .machines_report import machines_text, summarised
+from ..simulation.owners import STYLES, rough_pd, write_logs
+from ..simulation.plants import Run
+from ..simulation.set_points import Errand, Pilot, run_errand
+from .integral_lqr import IntegralLqr
+from .machines_report import STEADY, machines_text, summarised
 from .robots import proposed_config
 from .suite import Outcome, Request, with_progress
 
+_INTEGRAL_TIMES = (0.05, 0.2, 0.8)  # Of the settling time. The best is taken in hindsight.
 _GROWTH = 3.0  # The log of how far an unstable response is followed.
 
 
@@ -31,27 +42,76 @@ def run(request: Request) -> Outcome:
     return Outcome(machines_text(figures), figures | {"cases": cases})
 
 
-def replayed(name: str, style: str, seed: int) -> tuple[Machine, Document | None]:
-    """Log a machine, and give the JSON of `replay`; None if the logs give no regulator."""
-    machine = machine_of(name, seed)
-    runs = STYLES[style](machine, np.random.default_rng([seed, 1]))
-    given = {"state.signals": machine.states, "input.signals": machine.inputs}
+@dataclass(frozen=True)
+class Replayed:
+    machine: Machine
+    runs: list[Run]
+    settings: Settings
+    result: Document | None  # The JSON of `replay`; None if the logs give no regulator.
+
+    def logged_range(self) -> tuple[Floats, Floats]:
+        """Of the first states, which are the ones to track, within the machine's own span."""
+        values = np.vstack([run.states for run in self.runs])[:, : self.machine.joints]
+        low, high = np.quantile(values, [0.01, 0.99], axis=0).clip(*self.machine.span)
+        return low, high
+
+    def flown(self, seed: int, machine: Machine | None = None) -> Errand:
+        """Run what `export` writes on the true machine, or on a changed one."""
+        law = Controller.from_dict(self.result) if self.result else None
+        if law is None or law.period is None:
+            return Errand(np.inf, np.inf, np.inf)
+        is_tracked = law.track == self.machine.states[: self.machine.joints]
+
+        def pilot(goal: Floats, seen: Floats) -> Floats:
+            return law.step(seen, reference=goal if is_tracked else None)
+
+        return run_errand(machine or self.machine, pilot, law.period, *self.logged_range(), seed)
+
+
+def replayed(machine: Machine, runs: list[Run], given: Mapping[str, Any] | None = None) -> Replayed:
+    """Run `init` with the signals named and `given` set, and then `replay`."""
+    names = {"state.signals": machine.states, "input.signals": machine.inputs}
     with TemporaryDirectory() as folder:
         write_logs(logs := Path(folder, "logs"), machine, runs)
+        config = proposed_config(logs, {**names, **(given or {})})
+        settings = load_settings(str(config))
         try:
-            return machine, replay(logs, proposed_config(logs, given)).to_dict()
+            return Replayed(machine, runs, settings, replay(logs, config, exact="never").to_dict())
         except DataError:
-            return machine, None
+            return Replayed(machine, runs, settings, None)
+
+
+def logged(name: str, style: str, seed: int) -> tuple[Machine, list[Run]]:
+    machine = machine_of(name, seed)
+    return machine, STYLES[style](machine, np.random.default_rng([seed, 1]))
 
 
 def case(name: str, style: str, seed: int) -> Document:
-    machine, result = replayed(name, style, seed)
+    found = replayed(*logged(name, style, seed))
+    machine, result = found.machine, found.result
+    errands = {"ours": found.flown(seed), **_baselines(found, seed)}
     return {
         "machine": name,
         "style": style,
         "seed": seed,
-        "terms": [term["term"] for term in result["model"]["terms"]] if result else [],
+        "terms": list(found.settings.terms),
         "response_error": response_error(machine, result) if result else np.inf,
+        "check": result and result["controller"]["check"],
+        "errands": {pilot: asdict(errand) for pilot, errand in errands.items()},
+    }
+
+
+def _baselines(found: Replayed, seed: int) -> dict[str, Errand]:
+    machine, pd = found.machine, rough_pd(found.machine)
+
+    def flown(pilot: Pilot) -> Errand:
+        return run_errand(machine, pilot, machine.period, *found.logged_range(), seed)
+
+    times = machine.settling * np.array(_INTEGRAL_TIMES)
+    tunings = [flown(IntegralLqr(machine, found.settings.scale, time)) for time in times]
+    return {
+        "PD": flown(lambda goal, seen: pd(goal, seen[None])),
+        "LQR with integral": min(tunings, key=lambda e: (e.steady_error > STEADY, e.settling)),
     }
 
 

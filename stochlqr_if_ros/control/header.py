@@ -1,91 +1,20 @@
-"""A controller as a C header: plain C99, with no allocation and no library."""
+"""A controller as a C header: plain C99, with no allocation, and no library but for a sine."""
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from importlib.resources import files
 from string import Template
 
 import numpy as np
 
 from ..core.arrays import Floats
+from ..core.terms import Term
 from .controller import Controller
 
-_TEMPLATE = Template("""\
-/* An LQR controller with memory, written by stochlqr_if export. Its verdict: $verdict.
- *
- *     ${p}_memory memory;
- *     ${p}_reset(&memory);
- *     ${p}_step(&memory, x, u);    every ${P}_PERIOD seconds; then send u
- */
-#ifndef ${P}_EXPORTED_H
-#define ${P}_EXPORTED_H
-
-#ifndef ${P}_REAL
-#define ${P}_REAL double
-#endif
-typedef ${P}_REAL ${p}_real;
-
-#define ${P}_NX $nx
-#define ${P}_NU $nu
-#define ${P}_PERIOD $period
-#define ${P}_VERDICT "$verdict"
-#define ${P}_REASON $reason
-#define ${P}_STATE_SIGNALS { $states }
-#define ${P}_INPUT_SIGNALS { $inputs }
-
-/* Departures from the operating point, the newest first. */
-typedef struct {
-    ${p}_real x[$states_kept][${P}_NX];
-    ${p}_real u[$inputs_kept][${P}_NU];
-} ${p}_memory;
-
-/* Puts the memory at the operating point. */
-static inline void ${p}_reset(${p}_memory *memory)
-{
-    int k, i;
-    for (k = 0; k < $states_kept; k++)
-        for (i = 0; i < ${P}_NX; i++) memory->x[k][i] = 0;
-    for (k = 0; k < $inputs_kept; k++)
-        for (i = 0; i < ${P}_NU; i++) memory->u[k][i] = 0;
-}
-
-/* Writes the command for the state x to u, and returns 0. If x is not finite, it returns -1, leaves
- * the memory alone, and writes the command of the operating point. */
-static inline int ${p}_step(${p}_memory *memory, const ${p}_real *x, ${p}_real *u)
-{
-    static const ${p}_real Kx[$states_kept][${P}_NU][${P}_NX] = $Kx;
-    static const ${p}_real Ku[$inputs_kept][${P}_NU][${P}_NU] = $Ku;
-    static const ${p}_real x0[${P}_NX] = $x0;
-    static const ${p}_real u0[${P}_NU] = $u0;
-    ${p}_real feedback[${P}_NU] = {0};
-    int k, i, j, finite = 1;
-
-    for (j = 0; j < ${P}_NX; j++)
-        if (!(x[j] - x[j] < 1)) finite = 0;
-    if (finite) {
-        for (j = 0; j < ${P}_NX; j++) {
-            for (k = $states_kept - 1; k > 0; k--) memory->x[k][j] = memory->x[k - 1][j];
-            memory->x[0][j] = x[j] - x0[j];
-        }
-        for (i = 0; i < ${P}_NU; i++) {
-            for (k = 0; k < $states_kept; k++)
-                for (j = 0; j < ${P}_NX; j++) feedback[i] += Kx[k][i][j] * memory->x[k][j];
-            for (k = 0; k < $inputs_kept; k++)
-                for (j = 0; j < ${P}_NU; j++) feedback[i] += Ku[k][i][j] * memory->u[k][j];
-        }
-    }
-    for (i = 0; i < ${P}_NU; i++) u[i] = u0[i] - feedback[i];
-$limits    if (!finite) return -1;
-    for (i = 0; i < ${P}_NU; i++) {
-        for (k = $inputs_kept - 1; k > 0; k--) memory->u[k][i] = memory->u[k - 1][i];
-        memory->u[0][i] = u[i] - u0[i];
-    }
-    return 0;
-}
-
-#endif
-""")
 _LONGEST_TEXT = 1000  # Bytes; C99 promises no more than 4095 in a line.
+# Lines of the template between these marks are kept only for a controller that has the feature.
+_OPTIONAL = re.compile(r"^//IF (!?)(\w+)\n(.*?)^//END \2\n", re.MULTILINE | re.DOTALL)
 
 
 def c_prefix(stem: str) -> str:
@@ -96,40 +25,107 @@ def c_prefix(stem: str) -> str:
 def _literal(text: str) -> str:
     """Whatever could end the string, start a trigraph or open a comment is written in octal."""
     data = text.encode(errors="replace")[:_LONGEST_TEXT]
-    return (
-        '"'
-        + "".join(chr(b) if 32 <= b < 127 and chr(b) not in '"\\?*' else f"\\{b:03o}" for b in data)
-        + '"'
-    )
+    plain = (chr(b) if 32 <= b < 127 and chr(b) not in '"\\?*' else f"\\{b:03o}" for b in data)
+    return f'"{"".join(plain)}"'
 
 
-def _numbers(values: Floats, real: str, indent: int = 4) -> str:
+def _literals(texts: Sequence[str]) -> str:
+    return ", \\\n    ".join(map(_literal, texts))
+
+
+def _numbers(values: Floats, real: str, indent: int = 0) -> str:
     if values.ndim == 1:
         return "{" + ", ".join(f"({real}){value!r}" for value in values.tolist()) + "}"
     rows = (" " * (indent + 4) + _numbers(row, real, indent + 4) for row in values)
     return "{\n" + ",\n".join(rows) + "\n" + " " * indent + "}"
 
 
+def _padded(matrices: Floats, count: int) -> Floats:
+    return np.concatenate([matrices, np.zeros((count - len(matrices), *matrices.shape[1:]))])
+
+
+def _expression(term: Term, prefix: str) -> str:
+    """In C, of the departures `state` and `goal`."""
+    real = f"({prefix}_real)"
+    source = "goal" if term.function == "sign" else "state"
+    first, second = (
+        f"({source}[{o.state}] + {prefix}_x0[{o.state}])"
+        for o in (term.operands[0], term.operands[-1])
+    )
+    if term.function == "sign":
+        return (
+            f"{real}(({first} > {real}{term.dead_zone!r}) - ({first} < {real}{-term.dead_zone!r}))"
+        )
+    if term.function in ("sin", "cos"):
+        return f"{real}{term.function}({term.radians!r} * (double){first})"
+    if term.function == "drag":
+        return f"{first} * ({first} < 0 ? -{first} : {first})"
+    return f"{first} * {second}"
+
+
+def _limits(controller: Controller, real: str) -> Iterator[str]:
+    for sign, own in (("<", controller.input_min), (">", controller.input_max)):
+        for i, limit in enumerate(own.tolist()):
+            if math.isfinite(limit):
+                value = f"({real}){limit!r}"
+                yield f"    if (u[{i}] {sign} {value}) {{ u[{i}] = {value}; count++; }}\n"
+
+
+def _signs(controller: Controller, real: str) -> Iterator[str]:
+    for places, near in controller.coordinates.quaternions:
+        along = " + ".join(
+            f"x[{k}] * ({real}){w!r}" for k, w in zip(places, near.tolist(), strict=True)
+        )
+        flips = " ".join(f"state[{k}] = -x[{k}];" for k in places)
+        yield f"    if ({along} < 0) {{ {flips} }}\n"
+
+
 def c_header(
     controller: Controller, stem: str, states: Sequence[str], inputs: Sequence[str]
 ) -> str:
-    prefix = c_prefix(stem)
+    """The header's text, whose names start with `stem`. The other texts name the signals."""
+    prefix, tracking = c_prefix(stem), controller.tracking
     real, (_, nu, nx) = f"{prefix}_real", controller.Kx.shape
-    Ku = controller.Ku if len(controller.Ku) else np.zeros((1, nu, nu))  # C has no empty array.
-    limits = [
-        f"    if (u[{i}] {sign} ({real}){limit!r}) u[{i}] = ({real}){limit!r};\n"
-        for sign, own in (("<", controller.input_min), (">", controller.input_max))
-        for i, limit in enumerate(own.tolist())
-        if math.isfinite(limit)
-    ]
+    terms = tracking.terms if tracking else ()
     arrays = {
-        "Kx": controller.Kx,
-        "Ku": Ku,
+        "Kx": _padded(tracking.Kx if tracking else controller.Kx, controller.states_kept),
+        "Ku": _padded(controller.Ku, controller.inputs_kept),
         "x0": controller.state_offset,
         "u0": controller.input_offset,
+        "turns": controller.coordinates.turns,
     }
-    return _TEMPLATE.substitute(
-        {name: _numbers(values, real) for name, values in arrays.items()},
+    texts = {}
+    if tracking:
+        arrays |= {
+            "Ex": _padded(tracking.Ex, controller.states_kept),
+            "Eu": _padded(tracking.Eu, controller.inputs_kept),
+            "Kr": tracking.Kr,
+            "first_estimate": tracking.first_estimate,
+            "holding": tracking.holding,
+            "holding_slope": tracking.holding_slope,
+            "forces": tracking.forces,
+            "base": controller.base_feed_forward,
+        }
+        texts = {
+            "nr": str(len(tracking.states)),
+            "nt": str(len(terms)),
+            "tracked": ", ".join(map(str, tracking.states)),
+            "tracked_names": _literals(tracking.signals),
+            "rate": repr(tracking.rate),
+            "terms": "".join(
+                f"    terms[{k}] = {_expression(t, prefix)};\n" for k, t in enumerate(terms)
+            ),
+        }
+    features = {
+        "track": bool(tracking),
+        "terms": bool(terms),
+        "sine": any(term.function in ("sin", "cos") for term in terms),
+    }
+    template = files(__package__).joinpath("header.h.in").read_text()
+    while _OPTIONAL.search(template):
+        template = _OPTIONAL.sub(lambda m: m[3] if features[m[2]] != bool(m[1]) else "", template)
+    return Template(template).substitute(
+        {name: _numbers(values, real) for name, values in arrays.items()} | texts,
         p=prefix,
         P=prefix.upper(),
         nx=nx,
@@ -137,9 +133,10 @@ def c_header(
         period=repr(controller.period),
         verdict=controller.verdict,
         reason=_literal(controller.reason),
-        states=", \\\n    ".join(map(_literal, states)),
-        inputs=", \\\n    ".join(map(_literal, inputs)),
-        states_kept=len(controller.Kx),
-        inputs_kept=len(Ku),
-        limits="".join(limits),
+        states=_literals(states),
+        inputs=_literals(inputs),
+        states_kept=controller.states_kept,
+        inputs_kept=controller.inputs_kept,
+        limits="".join(_limits(controller, real)),
+        signs="".join(_signs(controller, real)),
     )

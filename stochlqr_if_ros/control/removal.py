@@ -11,7 +11,7 @@ from ..core.horizon import design_for
 from ..core.influence import Design
 from ..errors import Error
 from ..valuation.stage import Valuation
-from .synthesis import robot_gain, static_gain, synthesise
+from .synthesis import regulator_for, robot_gain, static_gain
 
 _MOST_SHOWN = 4
 _SHOWN_WITHOUT_FLAGS = 3
@@ -78,7 +78,7 @@ def _design(valuation: Valuation, rows: Bools) -> Design | None:
 
 
 def _redesign(valuation: Valuation, design: Design) -> Redesign:
-    gain = static_gain(design, synthesise(design, delay=0)).gain
+    gain = static_gain(design, regulator_for(design, delay=0)).gain
     K = robot_gain(valuation.identification.dataset.settings, gain)[0][0]
     return Redesign(K, design.cost, np.linalg.eigvals(design.closed_loop))
 

@@ -1,6 +1,10 @@
 """Synthesis: the controller for the model in use, and the best static gain K."""
 
-from dataclasses import dataclass
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -9,12 +13,19 @@ from ..core.arrays import Floats
 from ..core.influence import Design
 from ..core.lifting import Lifting, by_lag
 from ..core.problem import Problem
-from ..errors import SettingsError
+from ..errors import SettingsError, listed
 from ..findings import Finding
 from ..identification.arx import ArxModel, static_coefficients
+from ..identification.dataset import Dataset
+from ..identification.forces import holding_force
+from ..messages.rotations import reference_rotation
 from ..settings import Settings
+from .coordinates import Coordinates
+from .offset_free import OffsetFree, offset_free
 from .static import best_static_gain
+from .targets import is_steerable
 
+_PAST_LIMIT = 0.05  # Of a command's scale, which is more than the error of a fit.
 _WORTH_SAYING = 1.1  # What ignoring the delay may cost without a warning.
 
 
@@ -26,10 +37,44 @@ class Synthesis:
     model: ArxModel  # On commands as they are sent.
     gain: Floats
     warnings: tuple[Finding, ...] = ()
+    tracking: OffsetFree | None = None
+
+    @cached_property
+    def flown(self) -> Floats:
+        """The loop that is really closed about the offsets, with any estimate in it."""
+        return self.tracking.as_gain() if self.tracking else self.gain
 
 
-def synthesise(design: Design, delay: float) -> Synthesis:
-    """Design the controller for commands that act `delay` steps late.
+def synthesise(design: Design, dataset: Dataset) -> Synthesis:
+    """Design the controller, and if `track` is set, make it follow a set-point."""
+    settings, found = dataset.settings, regulator_for(design, dataset.delay)
+    warnings = (*found.warnings, *_unreachable(settings, design))
+    if not settings.tracked:
+        return replace(found, warnings=warnings)
+    if not is_steerable(found.model, settings.tracked):
+        warning = findings.UNSTEERABLE_TRACK(
+            signals=listed(settings.states[k] for k in settings.tracked)
+        )
+        return replace(found, warnings=(*warnings, warning))
+    rate = -math.expm1(-dataset.period / settings.track_time) if settings.track_time else 0.0
+    tracking = offset_free(found.model, design.fit, found.gain, settings.tracked, rate)
+    return replace(found, warnings=warnings, tracking=tracking)
+
+
+def _unreachable(settings: Settings, design: Design) -> Iterator[Finding]:
+    nx, (low, high) = len(settings.states), settings.input_limits
+    scale = np.abs(settings.scale[nx:])
+    holding = settings.offset[nx:] + settings.scale[nx:] * holding_force(design.fit, np.zeros(nx))
+    beyond = np.flatnonzero(
+        (holding < low - _PAST_LIMIT * scale) | (holding > high + _PAST_LIMIT * scale)
+    )
+    if len(beyond):
+        commands = listed(f"{settings.inputs[j]} {holding[j]:.4g}" for j in beyond.tolist())
+        yield findings.UNREACHABLE_SET_POINT(commands=f"{commands}, which is past a limit")
+
+
+def regulator_for(design: Design, delay: float) -> Synthesis:
+    """Design the regulator for commands that act `delay` steps late.
 
     With no history the scores are the paper's, which know no delay, but the controller does.
     """
@@ -54,7 +99,7 @@ def static_gain(design: Design, controller: Synthesis) -> Synthesis:
     problem, model = controller.problem, controller.model
     if not problem.history:
         if controller.gain.shape == design.controller.shape:
-            return controller
+            return Synthesis(problem, model, controller.gain) if controller.tracking else controller
         if (cost := model.cost(design.controller)) < np.inf:
             if cost > _WORTH_SAYING * (best := model.cost(controller.gain)) > 0:
                 warning = findings.DELAY_IGNORED(excess=cost / best - 1)
@@ -83,3 +128,17 @@ def robot_gain(settings: Settings, gain: Floats) -> tuple[Floats, Floats]:
     Kx, Ku = in_robot_units(settings, gain, slice(nx, None))
     lifting = Lifting.of(nx, len(settings.inputs), gain)
     return Kx[: lifting.state_lags + 1], Ku[1 : lifting.input_lags + 1]
+
+
+def robot_controller(settings: Settings, synthesis: Synthesis) -> dict[str, Any]:
+    """A controller's own part of the JSON, from which `Controller` is built."""
+    Kx, Ku = robot_gain(settings, synthesis.gain)
+    quaternions = []
+    for four in settings.quaternions:
+        is_named = settings.states[four[0]].lower().endswith("w")
+        quaternions.append(
+            (four, reference_rotation(settings.offset[list(four)].tolist(), is_named))
+        )
+    coordinates = Coordinates(settings.turns[: len(settings.states)], tuple(quaternions))
+    tracking = synthesis.tracking and synthesis.tracking.in_robot_units(settings).as_data()
+    return {"Kx": Kx.tolist(), "Ku": Ku.tolist(), **coordinates.as_data(), "tracking": tracking}

@@ -98,6 +98,17 @@ class Terms:
         first, second = self.centre(term.operands[0]), self.centre(term.operands[-1])
         return float(term.value(np.array(first), np.array(second))), term.slopes(first, second)
 
+    def jacobian(self, state: Floats) -> Floats:
+        """The slopes of each phi in the scaled states, at one of them. A rate counts as 0."""
+        slopes = np.zeros((len(self), len(state)))
+        for k, term in enumerate(self.each):
+            ends = term.operands[0], term.operands[-1]
+            own = term.slopes(*(float(self.operand(operand, state, state)) for operand in ends))
+            for operand, slope in zip(ends, own, strict=True):
+                if not operand.is_rate:
+                    slopes[k, operand.state] += slope * self.scale[operand.state]
+        return slopes
+
     def _remainder(self, term: Term, first: Floats, second: Floats) -> Floats:
         level, slopes = self.tangent(term)
         remainder = term.value(first, second) - level

@@ -40,3 +40,28 @@ def bias_force(fit: Fit, zero: Floats) -> Floats:
         centres = terms.centre(term.operands[0]), terms.centre(term.operands[-1])
         push += per_unit * (np.dot(slopes, centres) - level)
     return _cancelling(fit) @ push
+
+
+def steady_push(fit: Fit, state: Floats) -> Floats:
+    """What the model adds to a `state` that has stood still, with the commands at their offsets."""
+    terms = fit.layout.terms
+    push = _summed(fit)[0] @ state - state + fit.constant
+    if terms:
+        push += (terms.regressors(state, state) * terms.sizes) @ term_pushes(fit)
+    return np.asarray(push)
+
+
+def holding_force(fit: Fit, state: Floats) -> Floats:
+    """The command that comes nearest to holding a state."""
+    return _cancelling(fit) @ steady_push(fit, state)
+
+
+def slopes_at(fit: Fit, state: Floats) -> Floats:
+    """The model's coefficients on [x[t], u[t], x[t-1], ...], linearised about a steady `state`."""
+    layout, terms = fit.layout, fit.layout.terms
+    coefficients = fit.theta[:, : layout.linear].reshape(layout.nx, layout.history + 1, -1).copy()
+    slopes = (terms.jacobian(state) - terms.jacobian(0 * state)) / terms.sizes[:, None]
+    for k, slope in enumerate(slopes):
+        on_lags = fit.on_term(k)
+        coefficients[:, : on_lags.shape[1], : layout.nx] += on_lags[..., None] * slope
+    return coefficients.reshape(layout.nx, -1)

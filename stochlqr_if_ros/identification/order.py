@@ -88,8 +88,7 @@ def most_robust(
 
     The shortest history that is good on the validation model may sit on the edge of stability.
     """
-    resampled = validation.resampled(_ROBUSTNESS_RESAMPLES)
-    models = [validation.fitted(resampled, row) for row in range(_ROBUSTNESS_RESAMPLES)]
+    models = list(map(validation.linearised, validation.resampled_fits(_ROBUSTNESS_RESAMPLES)))
     discount = 1.0
 
     def failures(history: int, most: int) -> int:

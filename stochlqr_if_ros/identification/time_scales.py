@@ -31,7 +31,7 @@ def time_scales(
     The horizon is as long as the robot takes to move, unless it would run away before that.
     `coarser` gives the stretches at a multiple of their period.
     """
-    times = np.sort(_motion_times(stretches))
+    times = np.sort(motion_times(stretches))
     horizon = min(int(times[len(times) // 2]), _LONGEST_HORIZON)
     factors = [1, 2, *(2**k for k in range(2, 9) if 2**k * PROBE_HISTORY <= horizon)]
     probes = {factor: _probe(coarser(factor)) for factor in factors}
@@ -62,7 +62,7 @@ def _probe(stretches: Sequence[Stretch]) -> tuple[float, int]:
     return math.log(np.abs(np.linalg.eigvals(A)).max() + 1e-300), int((risen - begun).min()) + 1
 
 
-def _motion_times(stretches: Sequence[Stretch]) -> Ints:
+def motion_times(stretches: Sequence[Stretch]) -> Ints:
     """The steps that each state takes to move by its own deviation, noise apart."""
     longest = max(usual_length(stretches) // 4, 1)
     variance = np.vstack([s.states[s.past :] for s in stretches]).var(axis=0)

@@ -5,14 +5,12 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg import lapack
 
-from ..core.arrays import Floats
+from ..core.arrays import Floats, solve
 from ..core.fit import Fit, least_squares
-from ..core.lifting import Lifting, delay_map, step_responses
+from ..core.lifting import Lifting, step_responses
 from ..core.lyapunov import is_stable, root_of
 from ..core.moments import Layout
 from ..core.prior import NO_PRIOR, Prior, tuned_prior
-from ..core.problem import Problem
-from .arx import ArxModel
 from .grouping import GroupedMoments
 
 _FOLDS = 5
@@ -42,24 +40,42 @@ def needed_prior(layout: Layout, total: Floats) -> Prior:
     Where they do, as under a smooth command, it removes sheer noise. Elsewhere it can only add
     bias. An unstable robot never gets one, since a little bias is enough to topple it.
     """
-    covariance, ridge = _centred(layout, total)
-    if not layout.history or not np.isfinite(covariance).all():
+    if not layout.history or not np.isfinite(total).all() or settles_response(layout, total):
         return NO_PRIOR
-    fit = unbiased_fit(layout, total)
-    factor, failed = lapack.dpotrf(covariance + np.diag(ridge), lower=True)
-    if not failed:
-        # Models as far from the fit as its own errors may be.
-        draws = np.random.default_rng(0).normal(size=(layout.one, _DRAWS * layout.nx))
-        errors = lapack.dtrtrs(factor, draws, lower=True, trans=1)[0].T / np.sqrt(fit.steps)
-        others = fit.theta[:, : layout.one] + root_of(fit.W) @ errors.reshape(_DRAWS, layout.nx, -1)
-        if response_gap(layout, fit.theta, others) <= _OPEN:
-            return NO_PRIOR
-    prior = tuned_prior(layout, total, ridge)
+    prior = tuned_prior(layout, total, _centred(layout, total)[1])
     if prior.input >= 1:  # It would only say that the commands do nothing.
         return NO_PRIOR
     lifting = Lifting(layout.nx, layout.nu, layout.history)
     A = lifting.dynamics(unbiased_fit(layout, total, prior).theta[:, : layout.linear])[0]
     return prior if is_stable(A / _UNSTABLE) else NO_PRIOR
+
+
+def settles_response(layout: Layout, total: Floats) -> bool:
+    """Whether models as far from the fit as its own errors may be all answer a step alike."""
+    covariance, ridge = _centred(layout, total)
+    factor, failed = lapack.dpotrf(covariance + np.diag(ridge), lower=True)
+    if failed:
+        return False
+    fit = unbiased_fit(layout, total)
+    draws = np.random.default_rng(0).normal(size=(layout.one, _DRAWS * layout.nx))
+    errors = lapack.dtrtrs(factor, draws, lower=True, trans=1)[0].T / np.sqrt(fit.steps)
+    others = fit.theta[:, : layout.one] + root_of(fit.W) @ errors.reshape(_DRAWS, layout.nx, -1)
+    return response_gap(layout, fit.theta, others) <= _OPEN
+
+
+def with_prior_redrawn(fit: Fit, prior: Prior, rng: np.random.Generator) -> Fit:
+    """The fit under a prior whose centre is drawn from that prior.
+
+    Resampling the data shows no doubt about what only the prior decided. This adds that doubt.
+    """
+    layout, ridges = fit.layout, prior.ridges(fit.layout)
+    if not ridges.any():
+        return fit
+    pulls = np.zeros((len(fit.gram), layout.nx))
+    pulls[: layout.one] = np.sqrt(ridges / fit.steps)[:, None] * rng.normal(
+        size=(layout.one, layout.nx)
+    )
+    return replace(fit, theta=fit.theta + root_of(fit.W) @ solve(fit.gram, pulls).T)
 
 
 def response_gap(layout: Layout, theta: Floats, others: Floats) -> float:
@@ -88,18 +104,6 @@ def unbiased_fit(layout: Layout, total: Floats, prior: Prior = NO_PRIOR) -> Fit:
             break
     motion = layout.squares(total)[layout.change] / fit.steps
     return replace(fit, W=fit.W + np.diag(_LEAST_NOISE * motion))
-
-
-def unbiased_model(
-    problem: Problem, grouped: GroupedMoments, row: int = 0, prior: Prior = NO_PRIOR
-) -> ArxModel:
-    """The same for one row of `grouped`, linearised, with the weights and delay of `problem`."""
-    layout = grouped.layout
-    fit = unbiased_fit(layout, grouped.moments[row], prior)
-    coefficients = fit.theta[:, : layout.linear]
-    if delay := problem.delay - grouped.lead:
-        coefficients = coefficients @ delay_map(layout.nx, layout.nu, layout.history, delay)
-    return ArxModel(coefficients, fit.W, problem.Q, problem.R)
 
 
 def input_novelty(grouped: GroupedMoments) -> Floats:

@@ -3,6 +3,7 @@
 A model always agrees with its own regulator. This one shares its data, but not its bias.
 """
 
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
@@ -10,12 +11,15 @@ from functools import cached_property
 import numpy as np
 
 from ..core.arrays import Floats
+from ..core.fit import Fit
 from ..core.influence import Design
+from ..core.lifting import delay_map
 from ..core.problem import MAX_HISTORY, Problem
 from ..errors import DataError, NotStabilizableError, SettingsError
 from .arx import ArxModel
+from .forces import slopes_at
 from .grouping import STEPS_PER_REGRESSOR, GroupedMoments, GroupedSamples
-from .unbiased import held_out_error, in_folds, needed_prior, unbiased_model
+from .unbiased import held_out_error, in_folds, needed_prior, unbiased_fit, with_prior_redrawn
 
 HISTORIES = (0, 1, 2, 4, 8, 16, 32)
 _LEAST_HISTORY = 8  # Enough to show the bias that noisy sensors give a memoryless model.
@@ -76,11 +80,35 @@ class ValidationModel:
         self.history = longest_supported(samples, wanted, self._lead)
         self.grouped = self._moments(self.history, _FIT_STEPS)
         self.prior = needed_prior(self.grouped.layout, self.grouped.total().moments[0])
-        self.model = self.fitted(self.grouped.total())
+        self.fit = self.fit_of(self.grouped.total())
+        self.model = self.linearised(self.fit)
+
+    def fit_of(self, grouped: GroupedMoments, row: int = 0) -> Fit:
+        """Fit one row of `grouped` as the validation model is fitted, under its prior."""
+        return unbiased_fit(grouped.layout, grouped.moments[row], self.prior)
+
+    def linearised(
+        self, fit: Fit, state: Floats | None = None, lead: int | None = None
+    ) -> ArxModel:
+        """A fit about a steady `state`, by default the offsets, on commands as they are sent.
+
+        `lead` is that of the moments that it was fitted to, if they are not this model's own.
+        """
+        layout, problem = fit.layout, self.problem
+        coefficients = fit.theta[:, : layout.linear] if state is None else slopes_at(fit, state)
+        if delay := problem.delay - (self._lead if lead is None else lead):
+            coefficients = coefficients @ delay_map(layout.nx, layout.nu, layout.history, delay)
+        return ArxModel(coefficients, fit.W, problem.Q, problem.R)
 
     def fitted(self, grouped: GroupedMoments, row: int = 0) -> ArxModel:
-        """Fit one row of `grouped` as the validation model is fitted, under its prior."""
-        return unbiased_model(self.problem, grouped, row, self.prior)
+        return self.linearised(self.fit_of(grouped, row), lead=grouped.lead)
+
+    def resampled_fits(self, count: int) -> Iterator[Fit]:
+        """Fits that the logs could as well have given."""
+        resampled, rng = self.resampled(count), np.random.default_rng(1)
+        return (
+            with_prior_redrawn(self.fit_of(resampled, row), self.prior, rng) for row in range(count)
+        )
 
     def _least_history(self) -> int:
         """Where few steps show no memory at all, a long model would show only its own noise."""

@@ -1,7 +1,7 @@
 """`export`: a result's controller as a C header, or its model and gains for MATLAB."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from io import BytesIO
 from pathlib import Path
 from typing import Any
@@ -10,6 +10,7 @@ import numpy as np
 
 from ..control.controller import Controller
 from ..control.header import c_header
+from ..control.tracking import Tracking
 from ..core.lifting import state_space
 from ..errors import DataError
 from ..logs.identify import EXPORT_MARK
@@ -42,6 +43,21 @@ def _names(result: Mapping[str, Any], side: str) -> list[str]:
     return [str(name) for name in names] if isinstance(names, list) else []
 
 
+def _cells(items: Iterable[Any]) -> Any:
+    return np.array([*items, None], dtype=object)[:-1]
+
+
+def _tracking(tracking: Tracking) -> dict[str, Any]:
+    """States are counted from 1, as MATLAB does."""
+    data = tracking.as_data()
+    data |= {key: np.moveaxis(data[key], 0, 2) for key in ("Kx", "Ex", "Eu")}
+    return data | {
+        "signals": _cells(tracking.signals),
+        "states": np.add(tracking.states, 1.0),
+        "terms": _cells(term | {"states": np.add(term["states"], 1.0)} for term in data["terms"]),
+    }
+
+
 def _matlab(
     result: Mapping[str, Any], controller: Controller, states: Sequence[str], inputs: Sequence[str]
 ) -> bytes:
@@ -66,7 +82,14 @@ def _matlab(
         "state_signals": np.array(states, dtype=object),
         "input_signals": np.array(inputs, dtype=object),
         "gain_problem": str(result.get("gain_problem") or ""),
+        "turns": controller.coordinates.turns,
+        "quaternions": _cells(
+            {"states": np.add(own, 1.0), "near": near}
+            for own, near in controller.coordinates.quaternions
+        ),
     }
+    if controller.tracking:
+        content["tracking"] = _tracking(controller.tracking)
     try:
         content |= {
             key: np.array(result[key], dtype=float)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .. import findings
-from ..control.synthesis import in_robot_units, robot_gain
+from ..control.synthesis import in_robot_units, robot_controller, robot_gain
 from ..core.fit import Fit
 from ..findings import Finding
 from ..identification.response import Response
@@ -39,8 +39,7 @@ _MEMORY_KEYS = ("history", "model", "response", "controller", "check")
 
 
 def controller_part(settings: Settings, controller: Validation) -> Document:
-    Kx, Ku = robot_gain(settings, controller.synthesis.gain)
-    return {"Kx": Kx.tolist(), "Ku": Ku.tolist(), "check": controller.check.as_data()}
+    return robot_controller(settings, controller.synthesis) | {"check": controller.check.as_data()}
 
 
 def terms_part(settings: Settings, fit: Fit) -> list[Document]:

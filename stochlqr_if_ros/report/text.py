@@ -136,9 +136,7 @@ def _gain(document: Document) -> str:
     body = [[state, *(f"{value:.5g}" for value in gains)] for state, gains in rows]
     table = columns([["", *document["input_signals"]], *body])
     if "The controller" in checks_in(document):
-        table += (
-            "\nThe controller with memory is in --json, which `stochlqr_if export` turns into C."
-        )
+        table += "\nThe controller is in --json, which `stochlqr_if export` turns into C."
     return f"{title}, a column per input:\n{table}"
 
 

@@ -9,7 +9,7 @@ from .document import Document
 def checks_in(document: Document) -> dict[str, Document]:
     """By name. The controller is left out where it is just K."""
     controller, checks = document["controller"], {"K": document["check"]}
-    if controller["Ku"] or controller["Kx"] != [document["K"]]:
+    if controller["tracking"] or controller["Ku"] or controller["Kx"] != [document["K"]]:
         checks["The controller"] = controller["check"]
     return checks | ({"Your gain": document["tried"]} if document.get("tried") else {})
 

@@ -97,6 +97,12 @@ class Settings:
         "`sin(q)`, `cos(q)`, `v*abs(v)` or `a*b`, where `rate(q)` may stand for a state.")
     constant: bool = _setting(
         "constant", False, parse.truth, "Also fit a constant term: x+ = A x + B u + c.")
+    track: tuple[str, ...] = _setting(
+        "track", (), parse.texts,
+        "The states that follow a set-point, at most as many as there are inputs.")
+    track_time: float = _setting(
+        "track_time", 0.0, parse.number(0, _DAY),
+        "Seconds over which a load is estimated. 0: as few as the margins and the noise allow.")
     solver: str = _setting(
         "solver", "cholesky", parse.choice(*SOLVERS),
         "`cholesky`, or `cg` for conjugate gradients, in the solves that all scores share.")
@@ -233,7 +239,7 @@ class Settings:
         for name in expand_slices(self.unwrap_radians + self.unwrap_degrees + self.unwrap_other):
             if name not in self.names:
                 raise SettingsError(f"unwrap lists {name}, no signal; {nearest(name, self.names)}")
-        _ = self.offset, self.problem, self.other_turns, self.rest
+        _ = self.offset, self.problem, self.other_turns, self.rest, self.tracked
         if self.history == 0 and self.parsed_terms.least_history:
             term = next(term.text for term in self.parsed_terms.each if term.uses_rate)
             raise SettingsError(f"the term {term} needs the state before; set history to 1 or more")
@@ -336,6 +342,22 @@ class Settings:
         return Problem(
             *sizes, self.cost_q, self.cost_r, self.ridge, self.constant, self.solver, prior=prior
         )
+
+    @cached_property
+    def tracked(self) -> tuple[int, ...]:
+        """The places of the states in `track`."""
+        names = expand_slices(self.track)
+        for name in names:
+            if name not in self.states:
+                raise SettingsError(f"track lists {name}, no state; {nearest(name, self.states)}")
+            if names.count(name) > 1:
+                raise SettingsError(f"track lists {name} twice; list each once")
+        if len(names) > len(self.inputs):
+            raise SettingsError(
+                f"track lists {len(names)} states, but {len(self.inputs)} inputs can steer no more "
+                "than as many; list fewer"
+            )
+        return tuple(map(self.states.index, names))
 
     @cached_property
     def rest(self) -> Floats | None:

@@ -6,7 +6,7 @@ from ..settings import Settings
 
 SCORING = (
     *("cost.q", "cost.r", "ridge", "constant", "history", "input.min", "input.max"),
-    *("prior.state", "prior.input", "prior.fade", "terms"),
+    *("prior.state", "prior.input", "prior.fade", "terms", "track", "track_time"),
     *("unwrap.radians", "unwrap.degrees", "unwrap.other", "unwrap.range"),
 )
 

@@ -72,7 +72,9 @@ def gather_evidence(
         step_response=ours,
         step_band=np.quantile(others, [0.05, 0.95], axis=0),
         poles={
-            name: np.concatenate([m.poles(own.synthesis.gain) for m in resamples[:_MOST_RESAMPLES]])
+            name: np.concatenate(
+                [m.poles(own.synthesis.flown) for m in resamples[:_MOST_RESAMPLES]]
+            )
             for name, own in gains.items()
         },
     )

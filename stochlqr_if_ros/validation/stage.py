@@ -93,7 +93,7 @@ def validate_controller(
     try:
         for effort in (1, _MORE_EFFORT):
             validator = _validator(dataset, valuation, controller.problem, cache, deadline, effort)
-            check = check_gain(validator, controller.gain, controller.problem)
+            check = check_gain(validator, controller.flown, controller.problem)
             is_settled = check.verdict in (Verdict.SOUND, Verdict.UNCHECKED)
             if is_settled or validator.validation.share >= _MUCH_THINNED:
                 break
@@ -114,7 +114,9 @@ def validate_static(
         rival = check.measured.cost if check.measured and has_passed else np.inf
         check = check_gain(controller.validator, static.gain, static.problem, rival)
     return Validation(
-        static, _overruled(check, [*warnings, *static.warnings]), controller.validator
+        static,
+        _overruled(check, [*warnings, *controller.synthesis.warnings, *static.warnings]),
+        controller.validator,
     )
 
 

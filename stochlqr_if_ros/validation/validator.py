@@ -43,9 +43,8 @@ class Validator:
         self.with_flagged = validation.with_also(flagged) if flagged else None
         count = FEWEST_RESAMPLES if validation.model.lifting().size > _LARGE else RESAMPLES
         self.resampled = validation.resampled(count)
-        self.resamples = [
-            validation.fitted(self.resampled, row) for row in self.timed(range(count))
-        ]
+        self.fits = list(self.timed(validation.resampled_fits(count)))
+        self.resamples = list(map(validation.linearised, self.fits))
         doubts = (*nonlinearity(validation, self.resamples, self._names), *self._unexcited())
         self.doubts = doubts or tuple(self._unmoved())
 

@@ -5,7 +5,7 @@ import pytest
 from plants import codes, first_order, held, initialised, write_csv
 from scipy.signal import lfilter
 
-from stochlqr_if_ros.benchmark.machines import replayed, response_error
+from stochlqr_if_ros.benchmark.machines import logged, replayed, response_error
 from stochlqr_if_ros.core.lifting import from_lags, step_responses
 
 NAMED = "--state", "speed", "--input", "volts"
@@ -20,7 +20,8 @@ def logs_of(folder, period, runs):
 
 @pytest.mark.parametrize(("name", "style"), [("arm", "errands"), ("flywheel", "tests")])
 def test_a_machine_gets_its_own_forces_and_response(name, style):
-    machine, found = replayed(name, style, 100)
+    machine, runs = logged(name, style, 100)
+    found = replayed(machine, runs).result
     true = {"sign(velocity)": machine.friction, "cos(angle)": machine.gravity[2]}
     forces = {term: force[0] for term, force in found["response"]["forces"].items()}
     assert forces == pytest.approx({term: size for term, size in true.items() if size}, rel=0.1)

@@ -27,6 +27,7 @@ from ...identification.unbiased import held_out_error, needed_prior
 from ...identification.validation_model import HISTORIES, ValidationModel
 from ...identification.wild import tame_samples
 from .draft import Proposal, rounded
+from .set_point import choose_set_point
 from .structure import MOST_STEPS
 
 _RIDGES = (1e-6, 1e-7, 1e-8, 1e-9, 1e-10)
@@ -57,6 +58,7 @@ def choose_model(proposal: Proposal, dataset: Dataset) -> None:
     proposal.advance()
     reason = "Here: newer commands than that help no prediction."
     proposal.suggest("input.delay", rounded(delay * dataset.period, 6), reason)
+    stretches = stretches_of(list(samples.values()), MOST_STEPS)
     tunes_prior = not any(key in given for key in _PRIOR_KEYS)
 
     def with_prior(own: Problem) -> Problem:
@@ -66,7 +68,6 @@ def choose_model(proposal: Proposal, dataset: Dataset) -> None:
     if isinstance(settings.history, int) and "history" in given:
         problem = with_prior(problem.but(history=min(settings.history, validation.history)))
     else:
-        stretches = stretches_of(list(samples.values()), MOST_STEPS)
         least, most = _predictive_range(Trials([s.delayed(delay) for s in stretches]), problem)
 
         def chosen() -> tuple[Choice, Problem]:
@@ -91,6 +92,7 @@ def choose_model(proposal: Proposal, dataset: Dataset) -> None:
         _suggest_prior(proposal, problem.prior)
     reason = "Here: the largest, up to 1e-6, that does the controller no harm."
     proposal.suggest("ridge", _ridge(validation, problem, _outweighed(dataset, ridges)), reason)
+    choose_set_point(proposal, validation, problem.but(ridge=proposal.settings.ridge), stretches)
 
 
 def _suggest_prior(proposal: Proposal, prior: Prior) -> None:
@@ -150,9 +152,9 @@ def _outweighed(dataset: Dataset, ridges: tuple[float, ...]) -> tuple[float, ...
 
 
 def _ridge(validation: ValidationModel, problem: Problem, ridges: tuple[float, ...]) -> float:
-    """The largest that does the controller no harm."""
+    """The largest that does the controller no harm; the smallest if that cannot be told."""
     costs, discount = costs_on(validation, {0: problem.but(ridge=ridges[-1])})
-    for ridge in ridges:
+    for ridge in ridges if costs[0] < np.inf else ():
         if cost_on(validation, problem.but(ridge=ridge), None, discount) <= _HARMLESS * costs[0]:
             return ridge
-    return ridges[0]
+    return ridges[-1]

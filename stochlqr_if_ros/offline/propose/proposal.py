@@ -43,7 +43,7 @@ def propose(
     share = len(logs) / len(surveys)
     choose_steps(proposal, usable, share, logs)
     proposal.suggest("ridge", 1e-6, "Small beside the scaled signals, whose variance is about 1.")
-    proposal.suggest("constant", True, "On, since the medians need not be an equilibrium.")
+    proposal.suggest("constant", True, "On, since the offsets are an equilibrium only roughly.")
     for key in ("cost.q", "cost.r", "quarantine"):
         proposal.suggest(key, None, "")
     sampled = proposal.sample([reduction.log for reduction in usable])

@@ -1,0 +1,139 @@
+"""Proposes the states to track, and offsets that are an equilibrium."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ...control.offset_free import offset_free
+from ...control.synthesis import Synthesis, regulator_for
+from ...control.targets import is_steerable, steerable_states, target_maps
+from ...core.arrays import Floats
+from ...core.horizon import design_for
+from ...core.influence import Design
+from ...core.problem import Problem
+from ...errors import DataError, NotStabilizableError
+from ...identification.arx import ArxModel
+from ...identification.forces import holding_force, steady_push
+from ...identification.runs import Stretch
+from ...identification.term_search import rate_pairs
+from ...identification.time_scales import motion_times
+from ...identification.validation_model import ValidationModel
+from ...timeline.rest import NEAR_REST
+from .draft import Proposal, rounded_to_scale
+
+_CLEARLY_STEERED = 0.2  # Of a state's scale, for one scale of the steady states and commands.
+_WEIGHTS = (2.0, 4.0, 8.0, 16.0)
+_SLUGGISH = 1.0  # The loop's time constant, over the time that the robot took to move.
+_RESAMPLES = 8
+_PASSES = 20  # Of the search for an equilibrium, which the terms make nonlinear.
+_ZERO = 0.02  # Of a signal's scale: an offset this near to zero is zero, within the fit's error.
+_OUTLYING = 0.002  # Of the samples, on either side.
+
+
+def choose_set_point(
+    proposal: Proposal, validation: ValidationModel, problem: Problem, stretches: Sequence[Stretch]
+) -> None:
+    """Everything given is in the scaled units of the proposal as it stands."""
+    total = validation.grouped.total().narrowed(min(problem.history, validation.history), 0)
+    try:
+        design = design_for(problem.but(history=total.layout.history), total.moments[0])
+    except (DataError, NotStabilizableError):
+        return
+    regulator = regulator_for(design, problem.delay)
+    steered = list(proposal.settings.tracked) or steerable_states(regulator.model, _CLEARLY_STEERED)
+    if not steered or not is_steerable(regulator.model, steered):
+        return
+    if "track" not in proposal.given:
+        flown = offset_free(regulator.model, design.fit, regulator.gain, steered).as_gain()
+        if _holds_as_often(validation, flown, regulator.gain):
+            names = [proposal.settings.states[k] for k in steered]
+            proposal.suggest("track", names, "Here: those that steady commands steer.")
+    if proposal.settings.track and "cost.q" not in proposal.given:
+        _choose_weights(proposal, validation, regulator, design, stretches)
+    _choose_offsets(proposal, design, regulator.model, steered, stretches)
+
+
+def _choose_weights(
+    proposal: Proposal,
+    validation: ValidationModel,
+    regulator: Synthesis,
+    design: Design,
+    stretches: Sequence[Stretch],
+) -> None:
+    """Weigh the tracked states more, if they would move far more slowly than they did in the logs.
+
+    A step of one scale must still take no larger a command than the logs hold.
+    """
+    tracked, model, gain = list(proposal.settings.tracked), regulator.model, regulator.gain
+    usual = motion_times(stretches)[tracked].max()
+    largest = np.abs(np.vstack([stretch.inputs for stretch in stretches])).max(axis=0)
+    chosen = None
+    for weight in _WEIGHTS:
+        if np.abs(model.poles(gain)).max() < np.exp(-1 / (_SLUGGISH * usual)):
+            break
+        q = np.where(np.isin(np.arange(len(model.Q)), tracked), weight, 1.0)
+        if (faster := replace(model, Q=np.diag(q)).best_controller()) is None:
+            break
+        law = offset_free(model, design.fit, gain := faster, tracked)
+        if (np.abs(law.Kr).max(axis=1) > largest).any() or not _holds_as_often(
+            validation, law.as_gain(), regulator.gain
+        ):
+            break
+        chosen = q
+    if chosen is not None:
+        reason = (
+            "Here: with equal weights it would follow far more slowly than it moved in the logs."
+        )
+        proposal.suggest("cost.q", chosen.tolist(), reason)
+
+
+def _holds_as_often(validation: ValidationModel, flown: Floats, regulator: Floats) -> bool:
+    """An integrator needs the sign of the steady gain, which the logs may not show."""
+    models = list(map(validation.linearised, validation.resampled_fits(_RESAMPLES)))
+    holds = [model.cost(flown) < np.inf for model in models]
+    lost = (m.cost(regulator) < np.inf for m, held in zip(models, holds, strict=True) if not held)
+    return 2 * sum(holds) > len(models) and not any(lost)
+
+
+def _choose_offsets(
+    proposal: Proposal,
+    design: Design,
+    model: ArxModel,
+    steered: list[int],
+    stretches: Sequence[Stretch],
+) -> None:
+    settings, nx = proposal.settings, design.problem.nx
+    logged = np.vstack([np.hstack([s.states[s.past : -1], s.inputs[s.past :]]) for s in stretches])
+    low, high = np.quantile(logged, [_OUTLYING, 1 - _OUTLYING], axis=0)
+    low, high = low - NEAR_REST, high + NEAR_REST
+    zero = -settings.offset / settings.scale
+    is_rate_of = rate_pairs(stretches)
+    if "state.offset" in proposal.given:
+        point = np.append(np.zeros(nx), holding_force(design.fit, np.zeros(nx)))
+    else:
+        # A speed is best at rest, if the logs hold it. A position may rest anywhere.
+        rests = (low <= zero) & (zero <= high)
+        wanted = np.where(rests[:nx] & ~is_rate_of.any(axis=1), zero[:nx], 0.0)
+        point = _equilibrium(design, replace(model, discount=1.0), steered, wanted[steered])
+        point[:nx] = np.where(rests[:nx] & is_rate_of.any(axis=0), zero[:nx], point[:nx])
+        if not ((low <= point) & (point <= high))[:nx].all():
+            return
+    if not np.isfinite(point).all():
+        return
+    raw = np.where(np.abs(point - zero) < _ZERO, 0.0, point * settings.scale + settings.offset)
+    offsets = list(map(rounded_to_scale, raw, settings.scale / 10))
+    proposal.suggest("state.offset", offsets[:nx], "Here: an equilibrium, at rest if the logs are.")
+    proposal.suggest("input.offset", offsets[nx:], "Here: what holds it on the model.")
+
+
+def _equilibrium(design: Design, model: ArxModel, steered: list[int], values: Floats) -> Floats:
+    """The steady [x; u] at which the `steered` states have those values."""
+    nx = design.problem.nx
+    of_reference, of_constant = target_maps(model, steered)
+    linear = model.coefficients.reshape(nx, -1, len(of_reference)).sum(axis=1)[:, :nx] - np.eye(nx)
+    point = of_reference @ values
+    for _ in range(_PASSES):
+        constant = steady_push(design.fit, point[:nx]) - linear @ point[:nx]
+        point = of_reference @ values + of_constant @ constant
+    return point
