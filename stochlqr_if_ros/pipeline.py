@@ -60,5 +60,6 @@ def design(
         )
         on_controller(controller)
         static = validate_static(controller, static_gain(fitted, synthesis), warnings)
-        response = describe(analysis.dataset, analysis.valuation.unflagged, fitted)
+        validator = controller.validator
+        response = describe(analysis.dataset, fitted, validator.trials if validator else None)
     return replace(analysis, response=response, controller=controller, static=static)

@@ -31,10 +31,14 @@ class Analysis:
     def settings(self) -> Settings:
         return self.dataset.settings
 
+    @property
+    def data_warnings(self) -> tuple[Finding, ...]:
+        return (*self.diagnostics, *self.identification.warnings, *self.valuation.warnings)
+
     @cached_property
     def warnings(self) -> tuple[Finding, ...]:
         """Those on the gains first, then those on the data."""
-        on_data = (*self.diagnostics, *self.identification.warnings, *self.valuation.warnings)
+        on_data = self.data_warnings
         if self.controller is None or self.static is None:
             return on_data
         designs = (*self.controller.synthesis.warnings, *self.static.synthesis.warnings)
@@ -70,4 +74,4 @@ class Analysis:
         if self.static.validator is None:
             return Check(Verdict.UNCHECKED, self.static.check.reason)
         with np.errstate(all="ignore"):
-            return check_gain(self.static.validator, gain)
+            return check_gain(self.static.validator, gain, self.data_warnings)

@@ -188,17 +188,23 @@ class Controller:
         raw = state + self.state_offset, goal + self.state_offset
         return self.tracking.feed_forward(*raw) - self.base_feed_forward
 
-    def _warn_if_unreachable(self, tracking: Tracking, goal: Floats) -> None:
-        if not self._has_limits:
-            return
+    def is_within_limits(self, goal: Floats) -> bool:
+        """Whether the model holds a goal, given as a departure from the offsets, within them."""
+        tracking = self.tracking
+        if tracking is None or not self._has_limits:
+            return True
         holding = tracking.holding + tracking.holding_slope @ goal[tracking.rows]
         holding += self.input_offset + self._feed_forward(goal, goal)
-        is_beyond = bool(((holding < self.input_min) | (holding > self.input_max)).any())
-        if is_beyond and not self._is_unreachable:
-            reference = (goal + self.state_offset)[tracking.rows]
-            text = f"the set-point {reference} takes the command {holding}, which is past a limit"
-            warnings.warn(text, stacklevel=3)
-        self._is_unreachable = is_beyond
+        return bool(((self.input_min <= holding) & (holding <= self.input_max)).all())
+
+    def _warn_if_unreachable(self, tracking: Tracking, goal: Floats) -> None:
+        was_unreachable, self._is_unreachable = (
+            self._is_unreachable,
+            not self.is_within_limits(goal),
+        )
+        if self._is_unreachable and not was_unreachable:
+            reference = (goal + self.state_offset)[tracking.rows].tolist()
+            warnings.warn(f"the set-point {reference} takes a command past a limit", stacklevel=3)
 
     def __repr__(self) -> str:
         lags, nu, nx = self.Kx.shape

@@ -1,26 +1,21 @@
 """The model in an engineer's words: its fit, steady gains, dead time, modes and forces."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import scipy.linalg
 
-from ..core.arrays import Bools, Floats, Ints
+from ..core.arrays import Floats, Ints
 from ..core.influence import Design
 from ..core.lifting import by_lag
 from ..core.problem import Problem
-from ..errors import StoreError
-from ..timeline.samples import Samples
 from .arx import ArxModel
 from .dataset import Dataset
 from .forces import bias_force, term_forces
-from .runs import stretches_of
 from .selection import Trials
 
 _ONSET = 0.1  # Of a command's strongest coefficient, beside the noise: its effect has begun.
-_MOST_STEPS = 30_000  # That are read to measure the fit.
 _MODES = 4
 _NOTABLE = 0.05  # Of the strongest mode's share in the response. Weaker ones shape only the noise.
 _DRIFT = 0.2  # Of a steady gain: what a mode that never settles may add to it over the horizon.
@@ -52,17 +47,12 @@ def dead_time(model: ArxModel) -> Ints:
     return np.asarray((size >= _ONSET * size.max(axis=0)).argmax(axis=0))
 
 
-def describe(dataset: Dataset, unflagged: Bools, design: Design) -> Response:
-    """Describe the model of `design`. Its held-out error is measured on the `unflagged` rows."""
+def describe(dataset: Dataset, design: Design, trials: Trials | None) -> Response:
+    """Describe the model of `design`. Its held-out error is measured on the `trials`, if any."""
     problem, fit = design.problem, design.fit
     nx, period, scale = problem.nx, dataset.period, dataset.settings.scale
     model = ArxModel.of(problem, fit)
-    try:
-        steps, held_out, longest = _held_out(
-            list(dataset.samples_by_id(unflagged).values()), problem
-        )
-    except StoreError:  # The check names the samples that cannot be read.
-        steps, held_out, longest = _held_out([], problem)
+    steps, held_out, longest = _held_out(trials, problem)
     gains, poles = _settling(model, steps, longest or int(dataset.steps.max()))
     offset = dataset.settings.offset
     forces = scale[nx:] * term_forces(fit)
@@ -77,12 +67,11 @@ def describe(dataset: Dataset, unflagged: Bools, design: Design) -> Response:
     )
 
 
-def _held_out(samples: Sequence[Samples], problem: Problem) -> tuple[int, Floats, int]:
+def _held_out(trials: Trials | None, problem: Problem) -> tuple[int, Floats, int]:
     """The horizon in steps, each state's fit at it, and the steps of the longest run."""
     unknown = np.full(problem.nx, np.nan)
-    if not samples:
+    if trials is None:
         return 0, unknown, 0
-    trials = Trials(stretches_of(samples, _MOST_STEPS))
     longest = max(map(len, trials.stretches))
     held_out = trials.held_out_for(problem.history)
     if not held_out.is_usable:

@@ -1,4 +1,7 @@
-"""From a gain's measurements to its verdict and the reason."""
+"""The verdict: one table of rules on a gain's measurements, with every threshold that it has.
+
+`sound` must be earned. Each rule asks for evidence, and a figure that could not be had is none.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -6,10 +9,19 @@ from enum import Enum
 
 import numpy as np
 
-SOUND_SHARE = 0.9  # Of the resamples. It matches the 90% interval that is quoted with the cost.
+from ..errors import listed
+from .measurement import Measurement
+
+SOUND_SHARE = 0.9  # Of the resamples.
 UNSAFE_SHARE = 0.5  # Below it, the loop is more likely unstable than not.
-COSTLY = 3.0  # Times the best cost. So poor a gain comes from a model that is wrong.
-MORE_DATA = "record more data, with more excitation"
+COMMANDS_HELP = 0.9  # The held-out squared error with the commands, over that without them.
+LEAST_NEARBY = 0.003  # Of the steps, that must lie near the operating point in each state.
+MOST_MISS = 0.05  # Of the logged range.
+GAIN_FLOOR = 1.1  # The factor by which commands may be stronger or weaker.
+DELAY_FLOOR = 0.25  # Steps: the jitter of an ordinary control loop.
+COSTLY = 3.0  # Times the best cost. So poor a gain comes from a model that is wrong ...
+NOTICEABLE = 0.02  # ... unless it costs less than this share of what the logs did.
+LASTING = 3  # Newest trajectories, all flagged: too many for chance.
 
 
 class Verdict(str, Enum):
@@ -20,63 +32,203 @@ class Verdict(str, Enum):
 
 
 @dataclass(frozen=True)
-class Measurement:
-    """How a gain does on the validation model. NaN where a figure cannot be had."""
-
-    history: int  # Of the validation model.
-    stable: int  # Resamples on which the loop is stable.
-    resamples: int
-    cost: float
-    discount: float  # Below 1 if a slow mode that no input reaches was excused.
-    cost_ratio: float  # Over the best controller's. NaN for a user's own gain.
-    fails_with_flagged: bool
-    fails_on_longer: bool
-    doubts: tuple[str, ...]  # About the data, whatever the gain.
-    cost_interval: tuple[float, float] | None = None
-    gain_margin: float = np.nan
-    lower_gain_margin: float = np.nan
-    delay_margin: float = np.nan  # Seconds.
-    expected_regret: float = np.nan
-
-    @property
-    def stable_share(self) -> float:
-        return self.stable / self.resamples
+class Rule:
+    claim: str
+    evidence: str  # As the manual gives it.
+    holds: Callable[[Measurement], object]
+    reason: Callable[[Measurement], str]  # The cause, and the next step unless `needs_remedy`.
+    otherwise: Verdict = Verdict.DOUBTFUL
+    needs_remedy: bool = False  # The next step is found by trying changes of setting.
 
 
-def decide(measured: Measurement, remedy: Callable[[], str]) -> tuple[Verdict, str]:
-    """Give the verdict and its reason. `remedy` is slow, so it is asked only for a poor gain."""
-    outcome = (
-        f"the loop is stable on {measured.stable} of {measured.resamples} models with a "
-        f"history of {measured.history}, fitted to resamples of the logs"
+def _stability(m: Measurement) -> str:
+    return (
+        f"the loop is stable on {m.stable} of {m.resamples} models with a history of {m.history}, "
+        "fitted to resamples of the logs"
     )
-    objections = [*measured.doubts, *filter(None, [_objection(measured, outcome, remedy)])]
-    if objections:
-        verdict = Verdict.UNSAFE if measured.stable_share < UNSAFE_SHARE else Verdict.DOUBTFUL
-        return verdict, "; also ".join(objections)
-    if measured.discount < 1:
-        outcome += ", apart from a slow mode that no input reaches"
-    return Verdict.SOUND, outcome
 
 
-def _objection(measured: Measurement, outcome: str, remedy: Callable[[], str]) -> str:
-    is_costly = measured.cost == np.inf or measured.cost_ratio > COSTLY
-    if measured.stable_share < SOUND_SHARE or measured.cost == np.inf:
-        advised = remedy() if is_costly else ""
-        otherwise = MORE_DATA if measured.stable else "it does not hold the robot that they show"
-        return f"{outcome}; {advised or otherwise}"
-    if is_costly:
-        return (
-            f"it costs {measured.cost_ratio:.3g} times as much as the best controller on a model "
-            f"with a history of {measured.history}; {remedy() or MORE_DATA}"
-        )
-    if measured.fails_with_flagged:
-        return (
+def _newest(m: Measurement) -> str:
+    count = m.grounds.newest
+    return (
+        f"the newest {count} trajectories differ from the rest, and the loop does not hold on a "
+        f"model of them alone; if the robot has changed, set window: {count} or reset"
+    )
+
+
+def _miss(m: Measurement) -> str:
+    step = "check input.min and input.max" if m.is_tracking else m.grounds.holding_remedy
+    return f"{m.missed} settles {m.miss:.0%} of its logged range from its target; {step}"
+
+
+RULES = (
+    Rule(
+        "The data allow a gain",
+        "No warning rules one out, as that of a dead sensor does.",
+        lambda m: not m.ruled_out,
+        lambda m: m.ruled_out,
+        Verdict.UNSAFE,
+    ),
+    Rule(
+        "The logs mean what they say",
+        "No warning of thinned commands, of an output that was off, of wraps, or of a set-point "
+        "that cannot be held.",
+        lambda m: not m.doubted,
+        lambda m: m.doubted,
+    ),
+    Rule(
+        "The model predicts",
+        "Over many held-out steps, the commands cut some state's squared error by "
+        f"{1 - COMMANDS_HELP:.0%}.",
+        lambda m: m.grounds.error_with_commands <= COMMANDS_HELP,
+        lambda m: (
+            "no command shows any effect on the state, so no excitation reaches it; check "
+            "input.signals, and that the actuators were on"
+        ),
+    ),
+    Rule(
+        "The commands are causes",
+        "None is a copy of the next state.",
+        lambda m: not m.grounds.copies,
+        lambda m: (
+            f"{listed(m.grounds.copies, 3)} is a copy of the next state, and so no cause of "
+            "it; list the commands that were really sent in input.signals"
+        ),
+    ),
+    Rule(
+        "The commands are excited",
+        "None follows from the state and the past so closely that its effect is left open.",
+        lambda m: not m.grounds.unexcited,
+        lambda m: (
+            f"there is too little excitation: {listed(m.grounds.unexcited, 3)} follows from "
+            "the state and the past, so the logs cannot show what other commands would do; add "
+            "dither to it"
+        ),
+    ),
+    Rule(
+        "The loop is likely stable",
+        f"On {UNSAFE_SHARE:.0%} of the resamples.",
+        lambda m: m.stable_share >= UNSAFE_SHARE,
+        _stability,
+        Verdict.UNSAFE,
+        needs_remedy=True,
+    ),
+    Rule(
+        "The loop is stable",
+        f"On the validation model and on {SOUND_SHARE:.0%} of its resamples.",
+        lambda m: m.cost < np.inf and m.stable_share >= SOUND_SHARE,
+        _stability,
+        needs_remedy=True,
+    ),
+    Rule(
+        "It is stable on longer models",
+        "On the longest that the logs support, and barely support.",
+        lambda m: m.holds_on_longer,
+        lambda m: (
+            f"the loop is stable on a model with a history of {m.history}, but not on a longer one"
+        ),
+        needs_remedy=True,
+    ),
+    Rule(
+        "Flags do not decide it",
+        "It is also stable with the flagged trajectories that are in use.",
+        lambda m: m.holds_with_flagged,
+        lambda m: (
             "the loop is stable on a model without the flagged trajectories, but not on one "
-            "with them; look at them, and set quarantine: true if they are faulty"
-        )
-    if measured.fails_on_longer:
-        return (
-            "the logs are too short to settle it: the loop is stable on a model with a "
-            f"history of {measured.history}, but not on a longer one; {MORE_DATA}"
-        )
-    return ""
+            f"with them; look at them, and {m.grounds.quarantine_remedy} if they are faulty"
+        ),
+    ),
+    Rule(
+        "The logs go there",
+        f"In each state, {LEAST_NEARBY:.1%} of the steps are within a tenth of its range of the "
+        "offset.",
+        lambda m: m.grounds.nearby >= LEAST_NEARBY,
+        lambda m: (
+            f"the logs hardly come near the offset of {m.grounds.farthest}; move "
+            "state.offset into their range, or record there"
+        ),
+    ),
+    Rule(
+        "It holds there",
+        "Where fits to parts of a state's range disagree, it is stable on those of the operating "
+        "point and of the set-points.",
+        lambda m: not m.failing_region,
+        lambda m: (
+            "one linear model does not fit, and the loop does not hold on a fit to "
+            f"{m.failing_region}; keep to a narrower region with split.when, or add terms"
+        ),
+    ),
+    Rule(
+        "It holds at each set-point",
+        f"With terms, on {SOUND_SHARE:.0%} of the resamples, linearised across the set-points.",
+        lambda m: m.share_across >= SOUND_SHARE,
+        lambda m: (
+            f"at some set-points the loop is stable on only {m.share_across:.0%} of the "
+            "resamples; record more data across the range, with more excitation"
+        ),
+    ),
+    Rule(
+        "It settles at its target",
+        f"To within {MOST_MISS:.0%} of the logged range, with its constant, limits, terms and "
+        "estimate.",
+        lambda m: m.miss <= MOST_MISS,
+        _miss,
+    ),
+    Rule(
+        "There is room",
+        f"Commands may be {GAIN_FLOOR:g} times as strong or as weak, and {DELAY_FLOOR:g} steps "
+        "late: all together, and each alone.",
+        lambda m: m.least_gain_margin >= GAIN_FLOOR and m.least_delay_margin >= DELAY_FLOOR,
+        lambda m: (
+            f"it is on the edge of stability, with a gain margin of {m.least_gain_margin:.3g} "
+            f"and a delay margin of {m.least_delay_margin:.2g} steps; make it gentler, as by a "
+            "higher cost.r"
+        ),
+    ),
+    Rule(
+        "It is a fair controller",
+        f"It costs at most {COSTLY:g} times as much as the best, or under {NOTICEABLE:.0%} of what "
+        "the logs did.",
+        lambda m: (
+            not (m.cost > COSTLY * m.best_cost and m.cost > NOTICEABLE * m.grounds.logged_cost)
+        ),
+        lambda m: (
+            f"it costs {m.cost / m.best_cost:.3g} times as much as the best controller on a "
+            f"model with a history of {m.history}"
+        ),
+        needs_remedy=True,
+    ),
+    Rule(
+        "The robot has not changed",
+        f"It is stable on the newer side of a change, and on {LASTING} or more newest trajectories "
+        "that are flagged.",
+        lambda m: m.holds_on_newest or m.grounds.newest < LASTING,
+        _newest,
+        Verdict.UNSAFE,
+    ),
+    Rule(
+        "It is today's robot",
+        "The same for fewer.",
+        lambda m: m.holds_on_newest,
+        _newest,
+    ),
+)
+
+
+@dataclass(frozen=True)
+class Decision:
+    verdict: Verdict
+    reasons: tuple[tuple[str, bool], ...]  # Each, and whether it still lacks its next step.
+
+
+def decide(measured: Measurement) -> Decision:
+    """Apply the rules. A loop that is unstable has no further figures, so it fails no more."""
+    failed = [rule for rule in RULES if not rule.holds(measured)]
+    if not failed:
+        slow = ", apart from a slow mode that no input reaches" if measured.discount < 1 else ""
+        return Decision(Verdict.SOUND, ((_stability(measured) + slow, False),))
+    if measured.ruled_out:
+        failed = failed[:1]  # The rest follows from it.
+    is_unsafe = any(rule.otherwise is Verdict.UNSAFE for rule in failed)
+    reasons = dict.fromkeys((rule.reason(measured), rule.needs_remedy) for rule in failed)
+    return Decision(Verdict.UNSAFE if is_unsafe else Verdict.DOUBTFUL, tuple(reasons))

@@ -1,67 +1,165 @@
 """A gain's numbers: its loop is closed on the validation model, and on that model's resamples."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+import scipy.linalg
 
+from .. import findings
+from ..control.synthesis import Synthesis
 from ..core.arrays import Floats
 from ..core.fit import fit_many
 from ..core.lifting import Lifting
 from ..core.problem import Problem
+from ..findings import Finding, ruled_out_by
 from ..identification.arx import ArxModel
-from .decide import SOUND_SHARE, Measurement
 from .margins import margins_of
+from .measurement import Measurement
+from .settling import controller_of, flown_miss, set_point_ends, steady_state
 from .spectrum import Spectrum
 from .validator import FEWEST_RESAMPLES, Validator
 
-NEAR_BEST = 2.0  # Times the best cost: a gain within this does well.
 _BY_FREQUENCY = 80  # Lifted states, past which resamples are judged in the frequency domain.
+_REACHED = 0.1  # Of the loop's response to a step: a mode with a larger share is within reach.
+_ACROSS = 10  # Resamples that are tried at each set-point.
+_CHANCE = 2.0  # Deviations over the resamples, by which a loop may seem to miss its target.
+_DEVIATIONS = 2.0  # Of the log of the cost, on either side of its interval's middle.
+_RESPONSE_STEPS = 400
+_INSIDE = 0.9  # Of the way to each end of the range, which is where the limits may just suffice.
+_DOUBTS = (
+    findings.THINNED_COMMANDS,
+    findings.OUTPUT_OFF,
+    findings.SPLIT_COORDINATES,
+    findings.WRAPPING_ANGLE,
+    findings.UNSTEERABLE_TRACK,
+    findings.UNREACHABLE_SET_POINT,
+)
 
 
-def measure(validator: Validator, gain: Floats, problem: Problem | None = None) -> Measurement:
-    """Measure a gain, given as coefficients in scaled units.
+def measure(
+    validator: Validator, gain: Floats, warnings: Sequence[Finding], own: Synthesis | None = None
+) -> Measurement:
+    """Measure a gain as it is flown, given as coefficients in scaled units.
 
-    `problem` is what it was designed for, or None for a user's own gain.
+    `warnings` are those on the data and on its design. `own` is its synthesis, if it is ours.
     """
     validation = validator.validation
     discount = 1.0
     cost, costs, spectrum = _costs(validator, gain, discount)
-    is_shaky = cost == np.inf or np.isfinite(costs).mean() < SOUND_SHARE
-    if is_shaky and _only_slow_mode_is_left(validator, gain):
+    if not np.isfinite([cost, *costs]).all() and _only_unreached_modes_are_slow(validator, gain):
         discount = validation.slow
         cost, costs, spectrum = _costs(validator, gain, discount)
 
-    def fails_on(model: ArxModel | None) -> bool:
-        return model is not None and replace(model, discount=discount).cost(gain) == np.inf
+    def holds_on(model: ArxModel | None, law: Floats = gain, patience: float = discount) -> bool:
+        return model is None or replace(model, discount=patience).cost(law) < np.inf
 
-    is_stable = cost < np.inf
-    is_compared = problem is not None and is_stable
+    codes = [fault.code for fault in _DOUBTS]
     measured = Measurement(
+        grounds=validator.grounds,
+        ruled_out=ruled_out_by(warnings),
+        doubted="; also ".join(found.text for found in warnings if found.code in codes),
         history=validation.history,
         stable=int(np.isfinite(costs).sum()),
         resamples=len(costs),
         cost=cost,
         discount=discount,
-        cost_ratio=cost / (validator.best_cost(discount) or np.nan) if is_compared else np.nan,
-        fails_with_flagged=is_stable and fails_on(validator.with_flagged),
-        fails_on_longer=is_stable
-        and not validator.doubts
-        and any(map(fails_on, validation.longer)),
-        doubts=validator.doubts,
+        holds_on_newest=holds_on(validator.newest),
+        is_tracking=bool(own and own.tracking),
     )
     if spectrum is None:
         return measured
-    tail = len(costs) // 20
-    low, high = np.sort(costs)[[tail, -1 - tail]].tolist()
-    margins = margins_of(spectrum)
-    return replace(
-        measured,
-        cost_interval=(min(low, cost), max(high, cost)),
-        gain_margin=margins.upper,
-        lower_gain_margin=margins.lower,
-        delay_margin=margins.delay * validator.period,
-        expected_regret=_expected_regret(validator, gain, problem) if problem else np.nan,
+    tracking = own.tracking if own else None
+    tracked = tracking.tracked if tracking else ()
+    failing = (
+        region.name
+        for region in validator.regions
+        if (region.holds_offset or region.state in tracked)
+        and not holds_on(
+            validation.linearised(region.fit, region.centre, lead=0),
+            tracking.as_gain(region.centre) if tracking else gain,
+        )
     )
+    measured = replace(
+        measured,
+        best_cost=validator.best_cost(discount) or np.nan,
+        holds_with_flagged=holds_on(validator.with_flagged),
+        holds_on_longer=all(map(holds_on, validator.timed(validation.longer))),
+        failing_region=next(failing, ""),
+        cost_interval=_interval(validator, cost, costs),
+        margins=margins_of(spectrum),
+        expected_regret=_expected_regret(validator, own.gain, own.problem) if own else np.nan,
+    )
+    if own and own.tracking:
+        return _with_set_points(validator, measured, own)
+    return (
+        measured if discount < 1 else _with_miss(validator, measured, _steady_miss(validator, gain))
+    )
+
+
+def _interval(validator: Validator, cost: float, costs: Floats) -> tuple[float, float]:
+    """Where the true cost lies nine times in ten.
+
+    A fit understates the noise by its regressors' share of the steps, and a resample by twice that.
+    """
+    fit = validator.validation.fit
+    freedom = max(1 - fit.layout.one / float(fit.steps), 0.5)
+    logs = np.log(np.maximum(costs / freedom**2, 1e-300))
+    low, middle, high = np.sort(logs)[
+        np.round(len(logs) * np.array([0.1, 0.5, 0.9]) - 0.5).astype(int)
+    ]
+    stretch = _DEVIATIONS / 1.28  # Those quantiles of a normal law are 1.28 deviations out.
+    ends = np.exp(
+        np.nan_to_num(
+            middle + stretch * (np.array([low, high]) - middle), nan=np.inf, posinf=np.inf
+        )
+    )
+    return min(float(ends[0]), cost), max(float(ends[1]), cost)
+
+
+def _steady_miss(validator: Validator, gain: Floats) -> Floats:
+    """How far from its offset each state settles, beyond what chance explains."""
+    validation, settings = validator.validation, validator.settings
+    nx = len(settings.states)
+    pairs = zip(validator.resamples, validator.fits, strict=True)
+    others = np.array([steady_state(model, fit.constant, gain) for model, fit in pairs])
+    rest = steady_state(validation.model, validation.fit.constant, gain)
+    spread = np.subtract(*np.quantile(others, [0.84, 0.16], axis=0)) / 2
+    return np.asarray(np.maximum(np.abs(rest) - _CHANCE * spread, 0)[:nx])
+
+
+def _with_miss(validator: Validator, measured: Measurement, miss: Floats) -> Measurement:
+    shares = miss / (validator.coverage.high - validator.coverage.low + 1e-300)
+    worst = int(np.argmax(shares))
+    return replace(measured, miss=float(shares[worst]), missed=validator.settings.states[worst])
+
+
+def _with_set_points(validator: Validator, measured: Measurement, own: Synthesis) -> Measurement:
+    validation, settings, tracking = validator.validation, validator.settings, own.tracking
+    assert tracking is not None
+    controller = controller_of(settings, own)
+    low, high = set_point_ends(settings, controller, validator.coverage)
+    nx, rows = len(settings.states), list(tracking.tracked)
+    ends = np.sort(np.array([low, high]) * settings.scale[:nx] + settings.offset[:nx], axis=0)
+    measured = replace(measured, set_points=(ends[0, rows], ends[1, rows]))
+    terms = validation.fit.layout.terms
+    if any(term.function != "sign" for term in terms.each):
+        shares = []
+        for state in validator.timed((low, low / 2, high / 2, high)):
+            models = (validation.linearised(fit, state) for fit in validator.fits[:_ACROSS])
+            gain = tracking.as_gain(state)
+            shares.append(
+                np.mean(
+                    [replace(m, discount=measured.discount).cost(gain) < np.inf for m in models]
+                )
+            )
+        measured = replace(measured, share_across=float(min(shares)))
+    # A stable linear loop with an estimate settles exactly, so it need not be flown.
+    if not terms and not np.isfinite(settings.input_limits).any():
+        return measured
+    goals = _INSIDE * low, 0 * low, _INSIDE * high
+    miss = flown_miss(settings, own, controller, validation.model, validation.fit, goals)
+    return _with_miss(validator, measured, miss)
 
 
 def _costs(
@@ -80,15 +178,30 @@ def _costs(
     return cost, np.array(costs), spectrum
 
 
-def _only_slow_mode_is_left(validator: Validator, gain: Floats) -> bool:
-    """No gain is to blame for a mode that no input reaches."""
+def _only_unreached_modes_are_slow(validator: Validator, gain: Floats) -> bool:
+    """Whether the loop has slow modes, and no input reaches any of them. No gain is then to blame.
+
+    This is Hautus's test, w' B = 0, with a yardstick: what those modes add to the response to a
+    step of the commands, over as long as a trajectory lasts, must be small beside that response.
+    """
     validation = validator.validation
-    cost = replace(validation.model, discount=validation.slow).cost(gain)
-    return (
-        cost < np.inf
-        and validation.has_slow_mode
-        and cost <= NEAR_BEST * validator.best_cost(validation.slow)
-    )
+    model, nx = validation.model, validation.samples.nx
+    if replace(model, discount=validation.slow).cost(gain) == np.inf:
+        return False
+    lifting = model.lifting(gain)
+    A, B = model.dynamics(lifting)
+    closed = A - B @ lifting.on_state(gain)
+    poles, left, right = scipy.linalg.eig(closed, left=True)
+    if not (is_slow := np.abs(poles) >= validation.slow).any():
+        return False
+    left, right = left[:, is_slow].conj().T, right[:, is_slow]
+    reached = right @ np.linalg.solve(left @ right, left @ B)
+    steps = round(1 / (1 - validation.slow))
+    push, response, largest = B, np.zeros((nx, B.shape[1])), 0.0
+    for _ in range(min(steps, _RESPONSE_STEPS)):
+        response, push = response + push[:nx], closed @ push
+        largest = max(largest, float(np.linalg.norm(response)))
+    return bool(steps * np.linalg.norm(reached[:nx]) < _REACHED * largest)
 
 
 def _expected_regret(validator: Validator, gain: Floats, problem: Problem) -> float:

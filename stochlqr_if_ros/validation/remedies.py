@@ -1,41 +1,63 @@
 """Which change of setting would mend a poor gain, found by trying each on the validation model."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from ..core.problem import Problem
-from ..identification.order import cost_on
-from .decide import COSTLY, MORE_DATA
-from .measure import NEAR_BEST
+from ..identification.order import cost_on, problems_by_history
+from .decide import COSTLY
+from .measurement import Measurement
 from .validator import Validator
 
+MORE_DATA = "record more data, with more excitation"
+_NEAR_BEST = 2.0  # Times the best cost: a gain within this does well.
 _LOWER_RIDGE = 1e-4  # The factor that is tried; `init` searches as wide a range.
 
 
 def remedy_for(
-    validator: Validator, problem: Problem, discount: float, controller_cost: float
+    validator: Validator, measured: Measurement, problem: Problem | None, controller_cost: float
 ) -> str:
-    """Name the first change that does well. `controller_cost` is that of the controller with
-    memory, if the gain in question is static and that controller passed; else infinite."""
-    validation = validator.validation
-    best = validator.best_cost(discount)
-    if controller_cost < np.inf and not controller_cost > COSTLY * best > 0:
+    """Name the first change that does well, and is not in force already.
+
+    `problem` is what the gain was designed for, if it is ours. `controller_cost` is that of the
+    controller with memory, if the gain is K and that controller passed; else infinite.
+    """
+    if problem is None:
+        return "use our controller" if measured.cost == np.inf else MORE_DATA
+    best = np.nan_to_num(validator.best_cost(measured.discount), nan=np.inf, posinf=1e300)
+    is_poor = not measured.cost <= min(_NEAR_BEST * best, 1e299) or not measured.holds_on_longer
+    if is_poor and controller_cost <= COSTLY * best:
         return "no static gain does well on this robot, so use the controller, which has memory"
+    validation = validator.validation
+    for words, changed in validator.timed(_changes(validator, problem) if is_poor else ()):
+        cost = cost_on(validation, changed, discount=measured.discount)
+        if cost <= _NEAR_BEST * best and cost < measured.cost:
+            return words
+    if measured.is_tracking and is_poor:
+        same = problem.but(history=min(problem.history, validation.history), discount=1.0)
+        if cost_on(validation, same, discount=measured.discount) <= _NEAR_BEST * best:
+            return "the estimate of the load upsets it, so raise track_time, or clear track"
+    return MORE_DATA
 
-    def does_well(changed: Problem) -> bool:
-        enough = NEAR_BEST * np.nan_to_num(best, posinf=1e300)
-        return bool(cost_on(validation, changed, discount=discount) <= enough)
 
+def _changes(validator: Validator, problem: Problem) -> Iterator[tuple[str, Problem]]:
+    validation, settings = validator.validation, validator.settings
     same = problem.but(history=min(problem.history, validation.history), discount=1.0)
-    if validator.with_flagged and does_well(same):
-        return "flagged trajectories bend the model, so set quarantine: true"
-    also = ", and quarantine: true" if validator.with_flagged else ""
-    if does_well(same.but(ridge=problem.ridge * _LOWER_RIDGE)):
-        return f"the ridge bends the model, so lower it, as init does{also}"
-    if not problem.constant and does_well(same.but(constant=True)):
-        return f"the offsets are no equilibrium, so set constant: true{also}"
-    if validation.predictive > problem.history:
-        return (
-            "the robot has more memory than the model, from noisy sensors, lag or delay, so "
-            f"set history: auto{also}"
+    quarantine = validator.grounds.quarantine_remedy
+    # Every trial leaves the flagged trajectories out, so each remedy must do so too.
+    also = f", and {quarantine}" if validator.with_flagged else ""
+    if validator.with_flagged:
+        yield f"flagged trajectories bend the model, so {quarantine}", same
+    lower = float(f"{problem.ridge * _LOWER_RIDGE:.0e}")
+    yield f"the ridge bends the model, so set ridge: {lower:g}{also}", same.but(ridge=lower)
+    if not problem.constant:
+        yield (
+            f"the offsets are no equilibrium, so set constant: true{also}",
+            same.but(constant=True),
         )
-    return f"{MORE_DATA}, and set quarantine: true" if validator.with_flagged else MORE_DATA
+    for history, longer in problems_by_history(same, problem.history + 1).items():
+        if history <= validation.history:
+            value = history if settings.history else "auto"
+            cause = "the robot has more memory than the model, from noisy sensors, lag or delay"
+            yield f"{cause}, so set history: {value}{also}", longer

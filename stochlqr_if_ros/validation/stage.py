@@ -9,33 +9,21 @@ import numpy as np
 from .. import findings
 from ..control.synthesis import Synthesis
 from ..core.arrays import Floats
-from ..core.problem import Problem
 from ..errors import DataError, StoreError
 from ..findings import Finding, ruled_out_by
 from ..identification.dataset import Dataset
-from ..identification.grouping import GroupedSamples, MomentCache
-from ..identification.validation_model import ValidationModel
+from ..identification.grouping import MomentCache
 from ..valuation.stage import Valuation
-from .decide import Measurement, Verdict, decide
+from .decide import Verdict, decide
+from .margins import Margins
 from .measure import measure
-from .remedies import remedy_for
+from .measurement import Measurement
+from .remedies import MORE_DATA, remedy_for
 from .validator import OutOfTimeError, Validator
 
-_NO_SAMPLES = (
-    "{:.0%} of the steps have no samples, as in a store of format 1; replay the logs themselves"
-)
-_MOST_MISSING = 0.5  # Of the steps: the validation model must see most of what was fitted.
 _MUCH_THINNED = 0.5  # Of the steps are left, so thinning may have lost what matters.
 _MORE_EFFORT = 8  # Times as many steps are then read.
-_FIGURES = (
-    "stable_share",
-    "cost",
-    "cost_interval",
-    "gain_margin",
-    "lower_gain_margin",
-    "delay_margin",
-    "expected_regret",
-)
+_FAILURES = (DataError, StoreError, np.linalg.LinAlgError, OutOfTimeError)
 
 
 @dataclass(frozen=True)
@@ -43,6 +31,7 @@ class Check:
     verdict: Verdict
     reason: str
     measured: Measurement | None = None
+    period: float = np.nan
     is_late: bool = False  # It was given up at the deadline.
 
     @property
@@ -52,10 +41,28 @@ class Check:
 
     def as_data(self) -> dict[str, Any]:
         """As the JSON has it. Figures are NaN where they cannot be had."""
-        figures: dict[str, Any] = {key: getattr(self.measured, key, np.nan) for key in _FIGURES}
-        interval = self.measured and self.measured.cost_interval
-        figures["cost_interval"] = list(interval) if interval else None
-        return {"verdict": self.verdict.value, "reason": self.reason, **figures}
+        measured = self.measured
+        margins = measured.margins if measured else None
+        interval = measured.cost_interval if measured else None
+        ends = measured.set_points if measured else None
+        return {
+            "verdict": self.verdict.value,
+            "reason": self.reason,
+            "stable_share": measured.stable_share if measured else np.nan,
+            "cost": measured.cost if measured else np.nan,
+            "cost_interval": list(interval) if interval else None,
+            **self._margins(margins),
+            "input_margins": list(map(self._margins, margins.each)) if margins else None,
+            "expected_regret": measured.expected_regret if measured else np.nan,
+            "set_points": {"min": ends[0].tolist(), "max": ends[1].tolist()} if ends else None,
+        }
+
+    def _margins(self, margins: Margins | None) -> dict[str, float]:
+        return {
+            "gain_margin": margins.upper if margins else np.nan,
+            "lower_gain_margin": margins.lower if margins else np.nan,
+            "delay_margin": margins.delay * self.period if margins else np.nan,
+        }
 
     def warnings(self, name: str) -> tuple[Finding, ...]:
         """What to say of the gain of that name. Only an unsafe K rules out the result's gain."""
@@ -90,16 +97,17 @@ def validate_controller(
     """
     validator = None
     cache = cache or MomentCache()
+    warnings = [*warnings, *controller.warnings]
     try:
         for effort in (1, _MORE_EFFORT):
-            validator = _validator(dataset, valuation, controller.problem, cache, deadline, effort)
-            check = check_gain(validator, controller.flown, controller.problem)
+            validator = Validator(dataset, valuation, controller.problem, cache, deadline, effort)
+            check = check_gain(validator, controller.flown, warnings, controller)
             is_settled = check.verdict in (Verdict.SOUND, Verdict.UNCHECKED)
             if is_settled or validator.validation.share >= _MUCH_THINNED:
                 break
     except _FAILURES as error:
-        check = _unchecked(error)
-    return Validation(controller, _overruled(check, [*warnings, *controller.warnings]), validator)
+        check = unchecked(error, warnings)
+    return Validation(controller, check, validator)
 
 
 def validate_static(
@@ -108,66 +116,48 @@ def validate_static(
     """Judge K on the model that the controller was judged on."""
     if static is controller.synthesis:
         return controller
-    check = controller.check
-    if controller.validator:
-        has_passed = check.verdict in (Verdict.SOUND, Verdict.DOUBTFUL)
-        rival = check.measured.cost if check.measured and has_passed else np.inf
-        check = check_gain(controller.validator, static.gain, static.problem, rival)
+    check, validator = controller.check, controller.validator
+    decisive = (found for found in controller.synthesis.warnings if found.rules_out_gain)
+    warnings = [*warnings, *decisive, *static.warnings]
+    if validator is None:
+        return Validation(static, _unless_ruled_out(check, warnings), None)
+    has_passed = check.verdict is Verdict.SOUND
+    rival = check.measured.cost if check.measured and has_passed else np.inf
     return Validation(
-        static,
-        _overruled(check, [*warnings, *controller.synthesis.warnings, *static.warnings]),
-        controller.validator,
+        static, check_gain(validator, static.gain, warnings, static, rival), validator
     )
 
 
 def check_gain(
     validator: Validator,
     gain: Floats,
-    problem: Problem | None = None,
+    warnings: Sequence[Finding],
+    own: Synthesis | None = None,
     controller_cost: float = np.inf,
 ) -> Check:
-    """Measure and decide. `problem` is what the gain was designed for, if it is one of ours."""
-
-    def remedy() -> str:
-        return remedy_for(validator, problem, measured.discount, controller_cost) if problem else ""
-
+    """Measure and decide. `own` is the gain's synthesis, if it is one of ours."""
     try:
-        measured = measure(validator, gain, problem)
-        return Check(*decide(measured, remedy), measured)
+        measured = measure(validator, gain, warnings, own)
+        decision = decide(measured)
+        reasons = [reason for reason, lacks_step in decision.reasons if not lacks_step]
+        if lacking := [reason for reason, lacks_step in decision.reasons if lacks_step]:
+            remedy = remedy_for(validator, measured, own.problem if own else None, controller_cost)
+            # Where another reason names the cause, more of the same data would not help.
+            is_told = reasons and remedy == MORE_DATA
+            reasons.append(", and ".join(lacking) + ("" if is_told else f"; {remedy}"))
+        return Check(decision.verdict, "; also ".join(reasons), measured, validator.period)
     except _FAILURES as error:
-        return _unchecked(error)
+        return unchecked(error, warnings)
 
 
-_FAILURES = (DataError, StoreError, np.linalg.LinAlgError, OutOfTimeError)
+def unchecked(error: Exception, warnings: Sequence[Finding]) -> Check:
+    """The check of a gain that could not be measured."""
+    is_late = isinstance(error, OutOfTimeError)
+    reason = findings.OVER_CHECK_BUDGET().text if is_late else str(error)
+    return _unless_ruled_out(Check(Verdict.UNCHECKED, reason, is_late=is_late), warnings)
 
 
-def _unchecked(error: Exception) -> Check:
-    if isinstance(error, OutOfTimeError):
-        return Check(Verdict.UNCHECKED, findings.OVER_CHECK_BUDGET().text, is_late=True)
-    return Check(Verdict.UNCHECKED, str(error))
-
-
-def _overruled(check: Check, warnings: Sequence[Finding]) -> Check:
+def _unless_ruled_out(check: Check, warnings: Sequence[Finding]) -> Check:
+    """With no measurements, only the first rule can be applied."""
     reason = ruled_out_by(warnings)
     return replace(check, verdict=Verdict.UNSAFE, reason=reason) if reason else check
-
-
-def _validator(
-    dataset: Dataset,
-    valuation: Valuation,
-    problem: Problem,
-    cache: MomentCache,
-    deadline: float,
-    effort: int,
-) -> Validator:
-    """Raises DataError with the reason why there can be no check."""
-    used = valuation.in_use
-    unflagged = dataset.samples_by_id(used & ~valuation.flagged)
-    flagged = dataset.samples_by_id(used & valuation.flagged)
-    is_bare = np.array([samples is None for samples in dataset.samples])
-    missing = dataset.steps[used & is_bare].sum() / dataset.steps[used].sum()
-    if not unflagged or missing > _MOST_MISSING:
-        raise DataError(_NO_SAMPLES.format(missing))
-    validation = ValidationModel(GroupedSamples(unflagged, cache), problem, effort=effort)
-    others = GroupedSamples(flagged, cache) if flagged else None
-    return Validator(validation, others, dataset, deadline)

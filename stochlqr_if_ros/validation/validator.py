@@ -6,16 +6,30 @@ from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
+import scipy.linalg
 
-from ..errors import listed
+from ..core.arrays import Floats
+from ..core.prior import NO_PRIOR
+from ..core.problem import Problem
+from ..errors import DataError
 from ..identification.dataset import Dataset
-from ..identification.grouping import GroupedSamples
-from ..identification.unbiased import commands_matter, input_novelty
+from ..identification.grouping import GroupedSamples, MomentCache
+from ..identification.runs import stretches_of
+from ..identification.selection import Trials
+from ..identification.unbiased import input_novelty, settles_response
 from ..identification.validation_model import ValidationModel
-from .linearity import nonlinearity
+from ..settings import Settings
+from ..timeline.samples import Samples
+from ..valuation.stage import Valuation
+from .grounds import copied_commands, coverage_of, error_with_commands
+from .measurement import Grounds
+from .newest import newest_count, newest_model
+from .regions import disagreeing_regions
 
 RESAMPLES, FEWEST_RESAMPLES = 40, 20  # Enough to tell a share of 90% from one of 50%.
 _LARGE = 160  # Lifted states, past which the fewest are used and Riccati equations take long.
+_MOST_STEPS = 30_000  # That are held in memory, to run models on.
+_MOST_MISSING = 0.5  # Of the steps: the validation model must see most of what was fitted.
 _UNEXCITED = 1e-6  # Share of an input's variance that the state and the past leave unexplained.
 
 Item = TypeVar("Item")
@@ -28,25 +42,58 @@ class OutOfTimeError(Exception):
 class Validator:
     def __init__(
         self,
-        validation: ValidationModel,
-        flagged: GroupedSamples | None,
         dataset: Dataset,
+        valuation: Valuation,
+        problem: Problem,
+        cache: MomentCache,
         deadline: float = np.inf,
+        effort: int = 1,
     ) -> None:
-        """`validation` leaves out the `flagged` trajectories that the gains were fitted with.
+        """Fit the validation model to the unflagged trajectories, and all that goes with it.
 
-        Past the monotonic `deadline`, any long step raises OutOfTimeError.
+        Raises DataError with the reason why there can be no check. Past the monotonic `deadline`,
+        any long step raises OutOfTimeError.
         """
-        self.validation, self.period, self._deadline = validation, dataset.period, deadline
+        self.settings, self.period, self._deadline = dataset.settings, dataset.period, deadline
         self._names = dataset.settings.names
         self._best_costs: dict[float, float] = {}
-        self.with_flagged = validation.with_also(flagged) if flagged else None
+        unflagged = _unflagged_samples(dataset, valuation)
+        flagged = dataset.samples_by_id(valuation.in_use & valuation.flagged)
+        self.validation = validation = ValidationModel(
+            GroupedSamples(unflagged, cache), problem, effort=effort
+        )
+        self.with_flagged = (
+            validation.with_also(GroupedSamples(flagged, cache)) if flagged else None
+        )
         count = FEWEST_RESAMPLES if validation.model.lifting().size > _LARGE else RESAMPLES
         self.resampled = validation.resampled(count)
         self.fits = list(self.timed(validation.resampled_fits(count)))
         self.resamples = list(map(validation.linearised, self.fits))
-        doubts = (*nonlinearity(validation, self.resamples, self._names), *self._unexcited())
-        self.doubts = doubts or tuple(self._unmoved())
+        self.regions = list(self.timed(disagreeing_regions(validation, self.settings)))
+        newest = newest_count(valuation)
+        self.newest = newest_model(dataset, newest, validation, cache)
+        self.trials = Trials(stretches_of(list(unflagged.values()), _MOST_STEPS))
+        self.coverage = coverage_of(self.settings, self.trials.stretches)
+        self.grounds = self._grounds(dataset.moments[valuation.unflagged].sum(axis=0), newest)
+
+    def _grounds(self, total: Floats, newest: int) -> Grounds:
+        settings, problem = self.settings, self.settings.problem
+        squares = problem.layout.unpack(total / problem.layout.steps(total))
+        weights = scipy.linalg.block_diag(problem.Q, problem.R)
+        farthest = int(self.coverage.nearby.argmin())
+        return Grounds(
+            error_with_commands=error_with_commands(self.validation, self.trials),
+            copies=copied_commands(settings, self.trials.stretches),
+            unexcited=self._unexcited(),
+            nearby=float(self.coverage.nearby[farthest]),
+            farthest=settings.states[farthest],
+            logged_cost=float(np.sum(weights * squares[: len(weights), : len(weights)])),
+            newest=newest,
+            quarantine_remedy="raise quarantine_share"
+            if settings.quarantine
+            else "set quarantine: true",
+            holding_remedy=_holding_remedy(settings),
+        )
 
     def timed(self, items: Iterable[Item]) -> Iterator[Item]:
         """Yield the items until the deadline."""
@@ -55,26 +102,18 @@ class Validator:
                 raise OutOfTimeError
             yield item
 
-    def _unexcited(self) -> Iterator[str]:
-        """Every resample then gives the same wrong answer, so their agreement shows nothing."""
-        validation = self.validation
-        shares = input_novelty(validation.grouped.total().narrowed(validation.history, 0))
-        inputs = self._names[-len(shares) :]
-        if tied := [inputs[k] for k in np.flatnonzero(shares < _UNEXCITED).tolist()]:
-            yield (
-                f"there is too little excitation: {listed(tied, 3)} follows from the state and "
-                "the past, so the logs cannot show what other commands would do; add dither to it"
-            )
+    def _unexcited(self) -> tuple[str, ...]:
+        """Every resample then gives the same wrong answer, so their agreement shows nothing.
 
-    def _unmoved(self) -> Iterator[str]:
-        """A gain then acts on chance errors of the fit, which every resample shares."""
-        total, longest = self.validation.grouped.total(), self.validation.history
-        histories = 0, min(2, longest), longest
-        if not any(commands_matter(total.narrowed(history, 0)) for history in histories):
-            yield (
-                "no command shows any effect on the state; check input.signals and the actuators, "
-                "or record with more excitation"
-            )
+        Under a prior they do differ, by all that it allows.
+        """
+        validation = self.validation
+        total = validation.grouped.total().narrowed(validation.history, 0)
+        shares = input_novelty(total)
+        inputs = self._names[-len(shares) :]
+        tied = tuple(inputs[k] for k in np.flatnonzero(shares < _UNEXCITED).tolist())
+        is_open = tied and validation.prior == NO_PRIOR
+        return tied if is_open and not settles_response(total.layout, total.moments[0]) else ()
 
     def best_cost(self, discount: float) -> float:
         """The least cost on the validation model; NaN if it has no regulator.
@@ -90,3 +129,21 @@ class Validator:
             best = validation.best_controller(history, discount)
             self._best_costs[discount] = np.nan if best is None else model.cost(best)
         return self._best_costs[discount]
+
+
+def _unflagged_samples(dataset: Dataset, valuation: Valuation) -> dict[int, Samples]:
+    unflagged, used = dataset.samples_by_id(valuation.unflagged), valuation.in_use
+    is_bare = np.array([samples is None for samples in dataset.samples])
+    missing = dataset.steps[used & is_bare].sum() / dataset.steps[used].sum()
+    if not unflagged or missing > _MOST_MISSING:
+        raise DataError(
+            f"{missing:.0%} of the steps have no samples, as in a store of format 1; replay the "
+            "logs themselves"
+        )
+    return unflagged
+
+
+def _holding_remedy(settings: Settings) -> str:
+    if settings.track:
+        return "use the controller, which makes up for a load"
+    return "set track, or an input.offset that holds state.offset, as init does"

@@ -1,0 +1,68 @@
+"""The numbers on which a verdict is decided."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.arrays import Floats
+from .margins import Margins
+
+
+@dataclass(frozen=True)
+class Grounds:
+    """What the logs can tell, whatever the gain."""
+
+    error_with_commands: float  # Held out, over that without them, for the state that gains most.
+    copies: tuple[str, ...]  # Commands that are the next state.
+    unexcited: tuple[str, ...]
+    nearby: float  # The least share, over the states, of steps near the offset.
+    farthest: str  # That state.
+    logged_cost: float  # The mean of x'Qx + u'Ru.
+    newest: int  # Trajectories at the end that differ from the rest.
+    quarantine_remedy: str
+    holding_remedy: str
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """How a gain does. The defaults stand for an unstable loop, which has no further figures."""
+
+    grounds: Grounds
+    ruled_out: str  # The warnings that rule out any gain.
+    doubted: str  # Those that leave one in doubt.
+    history: int  # Of the validation model.
+    stable: int  # Resamples on which the loop is stable.
+    resamples: int
+    cost: float
+    discount: float  # Below 1 if a slow mode that no input reaches was excused.
+    holds_on_newest: bool
+    is_tracking: bool
+    best_cost: float = np.inf
+    holds_with_flagged: bool = True
+    holds_on_longer: bool = True
+    failing_region: str = ""
+    share_across: float = 1.0  # The least stable share over the set-points.
+    miss: float = 0.0  # Of the logged range.
+    missed: str = ""  # The state that misses most.
+    cost_interval: tuple[float, float] | None = None
+    margins: Margins | None = None
+    set_points: tuple[Floats, Floats] | None = None  # The range that was checked, unscaled.
+    expected_regret: float = np.nan
+
+    @property
+    def stable_share(self) -> float:
+        return self.stable / self.resamples
+
+    @property
+    def _every_margin(self) -> list[Margins]:
+        return [self.margins, *self.margins.each] if self.margins else []
+
+    @property
+    def least_gain_margin(self) -> float:
+        factors = (min(own.upper, 1 / max(own.lower, 1e-300)) for own in self._every_margin)
+        return min(factors, default=np.inf)
+
+    @property
+    def least_delay_margin(self) -> float:
+        """In steps."""
+        return min((own.tolerated_delay for own in self._every_margin), default=np.inf)
