@@ -68,12 +68,17 @@ class Spectrum:
             * np.linalg.slogdet(own)[0]
         )
 
-    def sensitivities(self, frequencies: Floats) -> Any:
-        """Eigenvalues of the complementary sensitivity. The loop is cut at the plant's input, so
-        the controller still remembers its own commands."""
-        law = self._controller(frequencies)[0]
-        closed, entry = self._closed(self._model, frequencies, law)
-        return np.linalg.eigvals(law @ np.linalg.solve(closed, entry))
+    def complementary_sensitivity(self, frequencies: Floats) -> Any:
+        """An nu x nu matrix for each frequency. The loop is cut at the plant's input, so the
+        controller still remembers its own commands.
+
+        Plant and controller are solved as one, since either alone may have a pole at a frequency.
+        """
+        nx = len(self._model.Q)
+        A, B = self._at(self._model.coefficients, frequencies, 1)
+        loop = np.block([[-A, -B], [*self._at(self._gain, frequencies, 0)]])
+        entry = np.concatenate([B, np.zeros_like(loop[:, nx:, nx:])], axis=1)
+        return -np.linalg.solve(np.eye(loop.shape[-1]) + loop, entry)[:, nx:]
 
     def _measured(self, model: ArxModel) -> tuple[Any, float]:
         closed = self._closed(model, self.frequencies, self._law)[0]
