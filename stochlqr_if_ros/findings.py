@@ -213,6 +213,14 @@ CONSTANT_STATE = _fault(
 NO_EXCITATION = _fault(
     "no-excitation", "the input {signals} is a fixed function of {others} (closed-loop data with "
     "no excitation), so their effects cannot be told apart", "add dither to it")
+TIED_INPUTS = _fault(
+    "tied-inputs", "the input {follower} always moves {ratio:.4g} times as far as {leader}, so "
+    "the logs show only what they do together, and the controller commands them in that ratio",
+    "harmless for motors on one command, if their limits and any dither keep that ratio too; "
+    "else excite each on its own")
+TIED_OFFSETS = _fault(
+    "tied-offsets", "the input {follower} follows {leader}, but their offsets are a pair of "
+    "commands that the logs never show", "set its input.offset to {offset:.6g}")
 LARGE_RIDGE = _fault(
     "large-ridge", "the ridge ({ridge:g}) {rivals} the data in the direction of {signals}, and "
     "shrinks the model there by {share:.0%}",
@@ -390,4 +398,16 @@ SILENT_TOPIC = _fault("silent-topic", "silent for {time:.0f} s", "check its publ
 STORE_FAILED = _fault(
     "store-failed", "{cause}", "the store cannot be written: do as the cause says", False)
 SCORING_FAILED = _fault("scoring-failed", "scoring failed ({error!r})", "please report it")
+CHECK_FAILED = _fault(
+    "check-failed", "the check failed ({error!r})",
+    "it is tried again; do as the error says, or report it with the traceback in the log", False)
+UNSAVED_DATA = _fault(
+    "unsaved-data", "new trajectories wait unused, since they cannot be saved",
+    "mend the store, and they are taken in")
+UPDATE_OVERDUE = _fault(
+    "update-overdue", "new trajectories or settings have waited over {time:.0f} s for an update",
+    "set a window, or lower history")
+WAS_RESET = _fault(
+    "was-reset", "the trajectories behind the gain were put away by a reset",
+    "record new ones", False)
 # fmt: on

@@ -13,6 +13,7 @@ from .lifting import Lifting, delay_map, padded
 from .moments import layout_of
 from .prior import NO_PRIOR, Prior
 from .terms import NO_TERMS, Terms
+from .ties import NO_TIES, Ties
 
 MAX_DIMENSION = 200
 MAX_HISTORY = 64
@@ -27,7 +28,7 @@ class Problem:
     """x+ = Theta z (+ c) + w, with stage cost x' Q x + u' R u.
 
     The regulator sends its commands `delay` steps before they act, and sees the dynamics shrunk by
-    `discount`.
+    `discount`. It commands inputs only in the ratios of `ties`.
     """
 
     def __init__(
@@ -44,6 +45,7 @@ class Problem:
         discount: float = 1.0,
         prior: Prior = NO_PRIOR,
         terms: Terms = NO_TERMS,
+        ties: Ties = NO_TIES,
     ) -> None:
         for name, size in (("nx", nx), ("nu", nu)):
             if not _is(size, Integral) or not 1 <= size <= MAX_DIMENSION:
@@ -56,12 +58,12 @@ class Problem:
             raise SettingsError(f"unknown solver {solver!r}; {nearest(str(solver), SOLVERS)}")
         self.nx, self.nu = int(nx), int(nu)
         check_history(self.nx, self.nu, history, delay, len(terms))
-        self.prior, self.terms = prior, terms
+        self.prior, self.terms, self.ties = prior, terms, ties
         self.history, self.delay, self.discount = int(history), delay, discount
         self.layout = layout_of(self.nx, self.nu, self.history, terms)
         self.lifting = Lifting(self.nx, self.nu, self.history, self.history + math.ceil(delay))
         self.Q = weight_matrix("Q (cost.q)", q, self.nx, definite=False)
-        self.R = weight_matrix("R (cost.r)", r, self.nu, definite=True)
+        self.R = ties.weight(weight_matrix("R (cost.r)", r, self.nu, definite=True))
         self.ridge, self.constant, self.solver = float(ridge), bool(constant), solver
         self.regressors = self.layout.one + self.constant
         # The constant is not penalised, so that with it the fit does not depend on the offsets.
@@ -84,6 +86,7 @@ class Problem:
             "discount",
             "prior",
             "terms",
+            "ties",
         )
         return Problem(
             q=self.Q, r=self.R, **{name: getattr(self, name) for name in names} | changes
@@ -91,12 +94,12 @@ class Problem:
 
     def coefficients(self, theta: Floats) -> Floats:
         """The linearised model, less its constant, on commands as they are sent."""
-        fitted = theta[..., : self.layout.linear]
+        fitted = self.ties.projected(theta[..., : self.layout.linear], self.layout)
         return fitted if self._delay_map is None else fitted @ self._delay_map
 
     def dynamics(self, theta: Floats) -> tuple[Floats, Floats]:
         """The A and B that the regulator is designed for."""
-        if self.lifting.size == self.nx and self.discount == 1:
+        if self.lifting.size == self.nx and self.discount == 1 and not self.ties:
             return theta[..., : self.nx], theta[..., self.nx : self.layout.linear]
         A, B = self.lifting.dynamics(self.coefficients(theta))
         return self.discount * A, self.discount * B
@@ -104,10 +107,9 @@ class Problem:
     def pulled_back(self, gradient: Floats) -> Floats:
         """A gradient in the first nx rows of that [A B], as one in Theta."""
         coefficients = self.discount * self.lifting.as_coefficients(gradient)
-        return padded(
-            coefficients if self._delay_map is None else coefficients @ self._delay_map.T,
-            self.regressors,
-        )
+        if self._delay_map is not None:
+            coefficients = coefficients @ self._delay_map.T
+        return self.ties.projected(padded(coefficients, self.regressors), self.layout)
 
 
 def longest_history(nx: int, nu: int) -> int:

@@ -6,6 +6,7 @@ import numpy as np
 
 from .. import findings
 from ..core.arrays import Bools, Floats, Ints
+from ..core.ties import Ties, ties_in
 from ..errors import listed
 from ..findings import Finding
 from ..identification.grouping import STEPS_PER_REGRESSOR
@@ -18,6 +19,8 @@ _NOTABLE_SHRINK = 0.1  # The share of a coefficient that the ridge takes away.
 _DECISIVE_SHRINK = 0.9  # The same, where the model has all but lost an input.
 _MANY_AT_REST = 0.1  # Fewer trajectories than this share hardly move a median.
 _FAR = 3.0  # Deviations from the offset.
+_OFF_RATIO = 0.05  # Deviations by which a follower's offset may miss, as a rounded one does.
+_NO_SHRINK = 1e3  # Times the ridge: a variance that the ridge leaves alone.
 _BLURRED = 1e5  # So far that rounding spoils the fit, even with a constant term.
 
 
@@ -68,8 +71,14 @@ def resting(settings: Settings, moments: Floats) -> Bools:
     return np.asarray(constant[:, nx:].all(axis=1) & (constant[:, :nx] | trembles).all(axis=1))
 
 
-def excitation_doubts(settings: Settings, total: Floats, history: int = 0) -> list[Finding]:
-    """Judge the excitation for a model of that history. `total` has no history itself."""
+def excitation_doubts(
+    settings: Settings, total: Floats, history: int = 0, ties: Ties | None = None
+) -> list[Finding]:
+    """Judge the excitation for a model of that history. `total` has no history itself.
+
+    `ties` are those that the controller keeps; by default, all that `total` shows.
+    """
+    ties = ties_in(settings.problem.layout, total) if ties is None else ties
     spread = Spread(settings, total)
     regressors = settings.problem.regressors + history * len(settings.names)
     doubts = []
@@ -81,24 +90,26 @@ def excitation_doubts(settings: Settings, total: Floats, history: int = 0) -> li
         if doubts[0].rules_out_gain:
             return doubts
     return [
-        *_dependence(settings, spread),
+        *_dependence(settings, spread, ties),
+        *_followers(settings, spread, ties),
         *doubts,
-        *_ridge(settings, spread),
+        *_ridge(settings, spread, ties),
         *_offset(settings, spread),
     ]
 
 
-def _dependence(settings: Settings, spread: Spread) -> Iterator[Finding]:
+def _dependence(settings: Settings, spread: Spread, ties: Ties) -> Iterator[Finding]:
     names, nx = np.array(settings.names), len(settings.states)
     is_state = np.arange(len(names)) < nx
     if len(still := names[~spread.varies & ~is_state]):
         yield findings.CONSTANT_INPUT(signals=listed(still)).decisive()
     if len(still := names[~spread.moves & is_state]):
         yield findings.CONSTANT_STATE(signals=listed(still)).decisive()
-    inputs = np.flatnonzero(spread.varies & ~is_state).tolist()
+    is_free = ~np.isin(np.arange(len(names)) - nx, ties.followers)
+    inputs = np.flatnonzero(spread.varies & ~is_state & is_free).tolist()
     for by, what in (
         (is_state, "the state"),
-        (np.ones_like(is_state), "the state and the other inputs"),
+        (is_free, "the state and the other inputs"),
     ):
         shares = {k: spread.unexplained(k, by) for k in inputs}
         if tied := [k for k in inputs if shares[k] < _LITTLE_EXCITATION]:
@@ -107,15 +118,33 @@ def _dependence(settings: Settings, spread: Spread) -> Iterator[Finding]:
             inputs = [k for k in inputs if k not in tied]
 
 
-def _ridge(settings: Settings, spread: Spread) -> Iterator[Finding]:
+def _followers(settings: Settings, spread: Spread, ties: Ties) -> Iterator[Finding]:
+    """The controller moves the commands from their offsets, so those must keep the tie too."""
+    nx, scale = len(settings.states), settings.scale
+    for tie in ties.each:
+        follower, leader = nx + tie.follower, nx + tie.leader
+        names = {"follower": settings.names[follower], "leader": settings.names[leader]}
+        yield findings.TIED_INPUTS(ratio=tie.ratio * scale[follower] / scale[leader], **names)
+        miss = spread.mean[follower] - tie.ratio * spread.mean[leader]
+        if abs(miss) > _OFF_RATIO * spread.deviation[follower]:
+            offset = settings.offset[follower] + miss * scale[follower]
+            yield findings.TIED_OFFSETS(offset=offset, **names).decisive()
+
+
+def _ridge(settings: Settings, spread: Spread, ties: Ties) -> Iterator[Finding]:
     used = np.flatnonzero(spread.varies)
     if not len(used):
         return
     gram = (spread.covariance if settings.constant else spread.squares)[np.ix_(used, used)]
-    sizes, directions = np.linalg.eigh(gram)
+    # The controller never leaves the ratios of tied inputs, so the ridge does no harm across them.
+    nx, along = len(settings.states), np.eye(len(settings.names))
+    along[nx:, nx:] = ties.projector(len(settings.inputs))
+    along = along[np.ix_(used, used)]
+    across = np.eye(len(used)) - along
+    sizes, directions = np.linalg.eigh(along @ gram @ along + _NO_SHRINK * settings.ridge * across)
     shrink = settings.ridge / (settings.ridge + np.maximum(sizes, 0))
     if shrink[0] > _NOTABLE_SHRINK:
-        per_signal = directions**2 @ shrink
+        per_signal = (along @ directions) ** 2 @ shrink / along.diagonal()
         worst = [
             used[k] for k in np.argsort(-per_signal) if per_signal[k] > 0.25 * per_signal.max()
         ]

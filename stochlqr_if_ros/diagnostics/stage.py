@@ -16,8 +16,9 @@ def diagnose(identification: Identification, in_use: Bools, flagged: Bools) -> t
     settings, used = dataset.settings, dataset.subset(in_use)
     unflagged = dataset.samples_by_id(in_use & ~flagged)
     holdouts, kept = identification.holdouts, in_use[identification.modelled]
+    problem = identification.problem
     return (
-        *excitation_doubts(settings, used.moments.sum(axis=0), identification.problem.history),
+        *excitation_doubts(settings, used.moments.sum(axis=0), problem.history, problem.ties),
         *signal_doubts(used),
         *coordinate_doubts(used),
         *poor_prediction(settings, holdouts, kept),

@@ -8,7 +8,9 @@ from itertools import compress
 import numpy as np
 
 from ..core.arrays import Bools, Floats, Ints
+from ..core.problem import Problem
 from ..core.terms import NO_TERMS, Terms
+from ..core.ties import ties_in
 from ..settings import Settings
 from ..timeline.samples import Samples
 from ..timeline.trajectory import Trajectory
@@ -64,6 +66,13 @@ class Dataset:
         steps = [own.read(0, _NOISE_STEPS) for own in every[:: len(every) // _NOISE_RUNS + 1]]
         terms = replace(self.settings.parsed_terms, period=float(f"{self.period:.4g}"))
         return with_dead_zones(terms, [(own.states, own.inputs) for own in steps])
+
+    @cached_property
+    def problem(self) -> Problem:
+        """That of the settings, with the inputs tied that follow each other throughout."""
+        problem = self.settings.problem
+        ties = ties_in(problem.layout, self.moments.sum(axis=0))
+        return problem.but(ties=ties) if ties else problem
 
     def subset(self, chosen: Bools) -> "Dataset":
         if chosen.all():

@@ -55,7 +55,7 @@ def identify(dataset: Dataset, carryover: Carryover) -> Identification:
         return memoryless
     # With no history the scores are the paper's, which know no delay.
     delay = dataset.delay if history else 0.0
-    problem = settings.problem.but(history=history, delay=delay, terms=dataset.terms)
+    problem = dataset.problem.but(history=history, delay=delay, terms=dataset.terms)
     modelled, warnings = _modelled(problem, dataset, carryover.budget)
     moments = np.empty((int(modelled.sum()), problem.layout.size))
     for row, samples in enumerate(filter(None, dataset.subset(modelled).samples)):
@@ -77,7 +77,7 @@ def identify(dataset: Dataset, carryover: Carryover) -> Identification:
 
 def without_history(dataset: Dataset) -> Identification:
     """The paper's model, which needs no samples."""
-    holdouts = Holdouts(dataset.settings.problem, dataset.moments)
+    holdouts = Holdouts(dataset.problem, dataset.moments)
     return Identification(dataset, holdouts, np.ones(len(dataset), dtype=bool))
 
 
@@ -103,7 +103,7 @@ def _auto_history(dataset: Dataset, carryover: Carryover) -> int:
     is_settled = carryover.measured_for == dataset.settings and news < _NEWS * sum(steps.values())
     if carryover.history is None or not is_settled:
         samples = tame_samples(dataset)
-        problem = dataset.settings.problem.but(delay=dataset.delay, terms=dataset.terms)
+        problem = dataset.problem.but(delay=dataset.delay, terms=dataset.terms)
         carryover.history = measured_history(samples, problem, carryover.history)
         carryover.measured_on = steps
         carryover.measured_for = dataset.settings

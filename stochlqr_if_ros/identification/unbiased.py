@@ -12,6 +12,7 @@ from ..core.lyapunov import is_stable, root_of
 from ..core.moments import Layout
 from ..core.prior import NO_PRIOR, Prior, tuned_prior
 from ..core.problem import Problem
+from ..core.ties import NO_TIES, Ties, ties_in
 from .arx import ArxModel
 from .grouping import GroupedMoments
 
@@ -52,7 +53,9 @@ def needed_prior(layout: Layout, total: Floats) -> Prior:
         draws = np.random.default_rng(0).normal(size=(layout.one, _DRAWS * layout.nx))
         errors = lapack.dtrtrs(factor, draws, lower=True, trans=1)[0].T / np.sqrt(fit.steps)
         others = fit.theta[:, : layout.one] + root_of(fit.W) @ errors.reshape(_DRAWS, layout.nx, -1)
-        if response_gap(layout, fit.theta, others) <= _OPEN:
+        ties = ties_in(layout, total)  # What tied inputs do apart is open, but never asked.
+        ours, others = (ties.projected(theta, layout) for theta in (fit.theta, others))
+        if response_gap(layout, ours, others) <= _OPEN:
             return NO_PRIOR
     prior = tuned_prior(layout, total, ridge)
     if prior.input >= 1:  # It would only say that the commands do nothing.
@@ -96,19 +99,27 @@ def unbiased_model(
     """The same for one row of `grouped`, linearised, with the weights and delay of `problem`."""
     layout = grouped.layout
     fit = unbiased_fit(layout, grouped.moments[row], prior)
-    coefficients = fit.theta[:, : layout.linear]
+    coefficients = problem.ties.projected(fit.theta[:, : layout.linear], layout)
     if delay := problem.delay - grouped.lead:
         coefficients = coefficients @ delay_map(layout.nx, layout.nu, layout.history, delay)
     return ArxModel(coefficients, fit.W, problem.Q, problem.R)
 
 
-def input_novelty(grouped: GroupedMoments) -> Floats:
-    """For each input, the share of its variance that all the rest of z leaves unexplained."""
+def input_novelty(grouped: GroupedMoments, ties: Ties = NO_TIES) -> Floats:
+    """For each input, the share of its variance that all the rest of z leaves unexplained.
+
+    Inputs with `ties` count as one, and have their leader's share.
+    """
     layout = grouped.layout
     covariance, ridge = _centred(layout, grouped.moments[0])
     inputs = slice(layout.nx, layout.nx + layout.nu)
-    precision = np.linalg.solve(covariance + np.diag(ridge), np.eye(layout.one)[:, inputs])
-    return np.abs(1 / (precision[inputs].diagonal() * covariance.diagonal()[inputs]))
+    is_free = ~np.isin(layout.signals - layout.nx, ties.followers)
+    apart = covariance * np.outer(is_free, is_free) + np.diag(ridge)
+    precision = np.linalg.solve(apart, np.eye(layout.one)[:, inputs])
+    shares = np.abs(1 / (precision[inputs].diagonal() * covariance.diagonal()[inputs]))
+    for tie in ties.each:
+        shares[tie.follower] = shares[tie.leader]
+    return np.asarray(shares)
 
 
 def commands_matter(grouped: GroupedMoments) -> bool:

@@ -59,7 +59,8 @@ class Validator:
     def _unexcited(self) -> Iterator[str]:
         """Every resample then gives the same wrong answer, so their agreement shows nothing."""
         validation = self.validation
-        shares = input_novelty(validation.grouped.total().narrowed(validation.history, 0))
+        total = validation.grouped.total().narrowed(validation.history, 0)
+        shares = input_novelty(total, validation.problem.ties)
         inputs = self._names[-len(shares) :]
         if tied := [inputs[k] for k in np.flatnonzero(shares < _UNEXCITED).tolist()]:
             yield (

@@ -81,8 +81,11 @@ def _quarantine(dataset: Dataset, flags: Flags) -> tuple[Bools, list[Finding]]:
     room = int(settings.quarantine_share * len(dataset) + 1e-9)
     warnings = [findings.QUARANTINE_FULL(count=len(rows), room=room)] if len(rows) > room else []
     chosen[rows[np.argsort(-flags.deviation[rows])[:room]]] = True
+    ties = dataset.problem.ties
     fails_without, fails_with_all = (
-        any(doubt.rules_out_gain for doubt in excitation_doubts(settings, part.sum(axis=0)))
+        any(
+            doubt.rules_out_gain for doubt in excitation_doubts(settings, part.sum(axis=0), 0, ties)
+        )
         for part in (moments[~chosen], moments)
     )
     if fails_without and not fails_with_all:

@@ -44,7 +44,8 @@ def spiked():
             ("/u.effort[1] is a fixed function", "dither"),
             False,
         ),
-        (driven(lambda x, n: [n[0], 2 * n[0]]), ("the other inputs",), False),
+        (driven(lambda x, n: [n[0], 2 * n[0] - 0.4 * x[1]]), ("the other inputs",), False),
+        (driven(lambda x, n: [n[0], 2 * n[0]]), ("/u.effort[1] always moves 2 times",), True),
         (driven(lambda x, n: n * [1, 1e-3]), ("outweighs", "/u.effort[1]"), False),
         (
             [(x * [1, 1, 0.02], u) for x, u in driven(lambda x, n: n)],
