@@ -4,6 +4,9 @@ import re
 from collections.abc import Sequence
 from itertools import product
 
+import numpy as np
+
+from ...errors import SignalError
 from ...logs.survey import Series
 from .names import Robot, by_names
 
@@ -23,13 +26,25 @@ _TORQUES = (
     r"actuator_motors(_0)?\.control\[\d+\]",
     r"actuator_outputs(_0)?\.output\[\d+\]",
 )
+_LANDED = r"vehicle_land_detected(_0)?\.landed"
+# Signals that tell of the ground, each with its value there and that state's name.
+_GROUNDED = (
+    (r"(.*[/.])?landed", 1, "landed"),
+    (r"(.*/)?extended_state\.landed_state", 1, "landed"),  # MAVROS's.
+    (r"(.*/)?actuator_armed(_0)?\.armed", 0, "disarmed"),
+    (r"(.*/)?vehicle_control_mode(_0)?\.flag_armed", 0, "disarmed"),
+)
 
 
 def recognise(series: Sequence[Series], varying: Sequence[str]) -> Robot | None:
-    """No signals but those in `varying` are used."""
+    """No states or inputs but those in `varying` are used.
+
+    Raises SignalError if the logs say that the robot never left the ground.
+    """
+    _refuse_grounded(series)
     live = sorted((s for s in series if s.count), key=lambda s: (-s.count, s.name))
     known = (
-        _multirotor(varying)
+        _multirotor(series, varying)
         or _mobile_base(live, varying)
         or _car(live, varying)
         or _arm(live, varying)
@@ -37,13 +52,31 @@ def recognise(series: Sequence[Series], varying: Sequence[str]) -> Robot | None:
     return known or by_names(varying)
 
 
-def _multirotor(varying: Sequence[str]) -> Robot | None:
-    def first_of(patterns: Sequence[str]) -> list[str]:
-        matches = ([n for n in varying if re.fullmatch(f"(.*/)?{p}", n)] for p in patterns)
+def _refuse_grounded(series: Sequence[Series]) -> None:
+    """On the ground an aircraft is another plant, and a gain for that one would look sound."""
+    for pattern, on_ground, state in _GROUNDED:
+        found = [
+            (name, values[np.isfinite(values)], len(values) < own.count)
+            for own in series
+            for name, values in own.signals.items()
+            if re.fullmatch(pattern, name) and np.isfinite(values).any()
+        ]
+        # A survey reads only the start of a long log, which may take off later.
+        if found and all((values == on_ground).all() and not cut for _, values, cut in found):
+            raise SignalError(
+                f"{found[0][0]} says that the robot was {state} throughout, so these logs show "
+                "nothing of how it flies; give a log of a flight"
+            )
+
+
+def _multirotor(series: Sequence[Series], varying: Sequence[str]) -> Robot | None:
+    def first_of(patterns: Sequence[str], names: Sequence[str] = varying) -> list[str]:
+        matches = ([n for n in names if re.fullmatch(f"(.*/)?{p}", n)] for p in patterns)
         return next(filter(None, matches), [])
 
     states, inputs = first_of(_BODY_RATES), first_of(_TORQUES)
-    landed = first_of([r"vehicle_land_detected(_0)?\.landed"])
+    # Even if it is constant in each log, since one may be a flight and the next a test of motors.
+    landed = first_of([_LANDED], [name for own in series for name in own.signals])
     basis = "PX4's body rates, and the commands that drive them."
     return (
         Robot(states, inputs, basis, when=tuple(f"{n} == 0" for n in landed[:1]))

@@ -1,0 +1,37 @@
+"""Logs of an aircraft that never flew."""
+
+import numpy as np
+import pytest
+from plants import first_order, held, initialised, write_csv
+
+LANDED = "vehicle_land_detected.landed"
+
+
+def write_log(path, marker, values):
+    torque = held(1500)
+    columns = {
+        "time_s": 0.02 * np.arange(1500),
+        "vehicle_angular_velocity.xyz[0]": first_order(torque),
+        "vehicle_torque_setpoint.xyz[0]": torque,
+        marker: np.zeros(1500) + values,
+    }
+    return write_csv(path, columns)
+
+
+@pytest.mark.parametrize(
+    ("marker", "value", "word"),
+    [(LANDED, 1, "landed"), ("landed", 1, "landed"), ("actuator_armed.armed", 0, "disarmed")],
+)
+def test_a_log_on_the_ground_gives_no_config(cli, tmp_path, marker, value, word):
+    log, config = write_log(tmp_path / "bench.csv", marker, value), tmp_path / "robot.yaml"
+    assert f"{marker} says that the robot was {word} throughout" in cli.refusal(
+        "init", log, "-o", config
+    )
+    assert not config.exists()
+
+
+def test_a_log_that_takes_off_gives_its_flight_alone(cli, tmp_path):
+    log = write_log(tmp_path / "hop.csv", LANDED, np.arange(1500) < 500)
+    settings, result = initialised(cli, log)
+    assert settings.split_when == (f"{LANDED} == 0",)
+    assert min(own["start"] for own in result["trajectories"]) >= 10
