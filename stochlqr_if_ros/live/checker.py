@@ -1,125 +1,178 @@
 """Checks each new gain on a thread of its own, so that neither intake nor the scores wait.
 
-A gain is handed on only after its check. One that fails leaves the last good one in place.
+A gain is handed on only after its check. One that fails leaves the last good one in place, and so
+does an unchecked one, if the last good one was checked.
 """
 
 import time
 from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
 
-from .. import pipeline
+from .. import findings, pipeline
 from ..control.synthesis import robot_gain
+from ..errors import StoreError
 from ..findings import Finding
+from ..identification.dataset import Dataset
 from ..identification.grouping import MomentCache
-from ..report.document import controller_part, plain_data
+from ..report.document import controller_part, plain_data, signals_part
 from ..results import Analysis
 from ..settings import Settings
-from ..validation.stage import Validation
+from ..store import Store
+from ..validation.decide import Verdict
+from ..validation.stage import Check, Validation
 from .held import HeldTrajectories
-from .worker import Worker
+from .last_good import NO_DATA, LastGood, Update, record_of
+from .offer import Job, Offer
+from .worker import Worker, pause_after
 
-_NO_DATA = "there are no trajectories yet"
-
-
-@dataclass(frozen=True)
-class LastGood:
-    """The last K, or the last controller, that passed its check."""
-
-    law: Any = None  # As it is published: K's rows, or the controller's part of the JSON.
-    update: int | None = None  # The update that gave it.
-    reason: str = _NO_DATA  # Why it is stale; empty if it is not.
-    period: float | None = None
-
-
-@dataclass(frozen=True)
-class Update:
-    number: int
-    settings: Settings
-    analysis: Analysis | None  # None with no trajectories.
-    gain: LastGood
-    controller: LastGood
-    notes: tuple[Finding, ...] = ()  # On how the node ran the pipeline.
-
-    @property
-    def warnings(self) -> tuple[Finding, ...]:
-        return (*self.analysis.warnings, *self.notes) if self.analysis else self.notes
+_MOST_RECHECKS = 4  # Of a gain that came out unchecked. They span 15 s, which outlasts a busy disk.
+_ON_SCORES = {  # These say nothing of the controller.
+    fault.code
+    for fault in (findings.ONE_TRAJECTORY, findings.INDISPENSABLE, findings.MANY_INDISPENSABLE)
+}
 
 
 class Checker:
     def __init__(
         self,
         held: HeldTrajectories,
-        settings: Settings,
-        publish: Callable[[Update], None],
-        publish_controller: Callable[[Settings, LastGood], None],
+        offer: Offer,
+        save_settings: Callable[[Store, Settings], None],
+        log: Callable[[str], None],
     ) -> None:
-        self._held = held
-        self._publish, self._publish_controller = publish, publish_controller
+        self._held, self._offer, self._save_settings = held, offer, save_settings
         self._cache = MomentCache()
-        self.saved = (held.store and held.store.get("published")) or {}
-        self.latest = _restored(self.saved, settings)
-        self._waiting: deque[tuple[Settings, Analysis | None, tuple[Finding, ...]]] = deque(
-            maxlen=1
-        )
-        self.worker = Worker(self.step)
+        self._waiting: deque[Job] = deque(maxlen=1)
+        self._job: Job | None = None  # Kept until its check is done.
+        self._rechecks, self._due = 0, 0.0
+        self._is_saved = True
+        self.worker = Worker(self.step, self._on_failure, log)
 
-    def offer(
-        self, settings: Settings, scored: Analysis | None, notes: tuple[Finding, ...]
-    ) -> None:
+    def offer(self, job: Job) -> None:
         """Queue scores for their design. They take the place of any that are still waiting."""
-        self._waiting.append((settings, scored, notes))
+        self._waiting.append(job)
         self.worker.wake()
 
     def step(self) -> None:
-        if not self._waiting:
+        """Check the newest scores, or again those whose check failed. Raises if it fails."""
+        if self._waiting:
+            self._job, self._rechecks, self._due = self._waiting.pop(), 0, 0.0
+        if not self._is_saved:
+            self.save()
+        if (job := self._job) is None or time.monotonic() < self._due:
             return
-        settings, analysis, notes = self._waiting.pop()
-        number = self.latest.number + 1
-        controller = replace(
-            self.latest.controller, reason=analysis.objection if analysis else _NO_DATA
+        try:
+            is_done = job.resets != self._held.resets or self._check(job)
+        except Exception:
+            if job.resets == self._held.resets:
+                raise
+            is_done = True  # The reset took its samples away.
+        if is_done or self._rechecks == _MOST_RECHECKS:
+            self._job = None
+        else:
+            self._rechecks += 1
+            self._due = time.monotonic() + pause_after(self._rechecks)
+
+    def save(self, update: Update | None = None) -> None:
+        """Keep an update in the store; by default the last. A refusal is tried again later."""
+
+        def write(store: Store) -> None:
+            own = update or self._offer.kept
+            self._save_settings(store, own.settings)
+            store.put({"published": record_of(own)})
+
+        self._is_saved = self._held.with_store(write)
+
+    def _on_failure(self, error: Exception) -> None:
+        begun = self._job.begun if self._job else 0.0
+        self._offer.set_back(findings.CHECK_FAILED(error=error), begun)
+
+    def _check(self, job: Job) -> bool:
+        """Design, check and publish. False if a gain was held back only for want of a check."""
+        before, analysis = self._offer.kept, job.analysis
+        number = before.number + 1
+        on_data = (
+            tuple(f for f in analysis.warnings if f.code not in _ON_SCORES) if analysis else ()
         )
+        controller = before.controller.stale(analysis.objection if analysis else NO_DATA)
+        gate = _Gate(analysis)
 
         def hand_on(checked: Validation) -> None:
             nonlocal controller
-            controller = replace(controller, reason=checked.check.objection)
-            if analysis and not checked.check.objection:
-                law = plain_data(controller_part(settings, checked))
-                controller = LastGood(law, number, "", analysis.dataset.period)
-            self._publish_controller(settings, controller)
+            if reason := checked.check.objection or gate.refusal(checked.check, before.controller):
+                controller = before.controller.stale(reason)
+            else:
+                controller = _new_controller(job, checked, number, on_data)
+            with self._held.unless_reset(job.resets) as is_current:
+                if is_current and controller.is_checked and not before.controller.is_checked:
+                    self.save(replace(before, controller=controller))
+                if is_current:
+                    self._offer.take_controller(controller, on_data)
 
         if analysis and analysis.valuation.design:
             self._cache.forget_unused()
-            deadline = time.monotonic() + settings.check_budget
+            deadline = time.monotonic() + job.settings.check_budget
             analysis = pipeline.design(analysis, self._cache, deadline, hand_on)
-        else:
-            self._publish_controller(settings, controller)
-        gain = replace(self.latest.gain, reason=analysis.objection if analysis else _NO_DATA)
+        gain = before.gain.stale(analysis.objection if analysis else NO_DATA)
         if analysis and analysis.static and not analysis.objection:
-            K = robot_gain(settings, analysis.static.synthesis.gain)[0][0]
-            gain = LastGood(K.tolist(), number, "")
-        update = Update(number, settings, analysis, gain, controller, notes)
-        self._held.with_store(lambda store: store.put({"published": _record(update)}))
-        self.latest = update
-        self.worker.failure = None
-        self._publish(update)
+            check = analysis.static.check
+            if reason := gate.refusal(check, before.gain):
+                gain = before.gain.stale(reason)
+            else:
+                K = robot_gain(job.settings, analysis.static.synthesis.gain)[0][0]
+                gain = LastGood(K.tolist(), number, "", verdict=check.verdict.value)
+        update = Update(number, job.settings, analysis, gain, controller, job.notes)
+        with self._held.unless_reset(job.resets) as is_current:
+            if is_current:
+                self.save(update)
+                self._offer.take(update, job, on_data)
+        if gate.error:
+            raise gate.error
+        return not gate.has_refused
 
 
-def _record(update: Update) -> dict[str, Any]:
-    """What a store keeps of an update."""
-    gain, analysis = update.gain, update.analysis
-    has_model = analysis and analysis.valuation.design
-    return {
-        "update": update.number,
-        "gain": {"K": gain.law, "update": gain.update, "reason": gain.reason},
-        "controller": vars(update.controller),
-        "history": analysis.identification.problem.history if analysis and has_model else None,
-    }
+class _Gate:
+    """Decides whether an unchecked gain may be published."""
+
+    def __init__(self, analysis: Analysis | None) -> None:
+        self._unread = analysis.dataset if analysis else None
+        self.error: StoreError | None = None  # That of a damaged store.
+        self.has_refused = False
+
+    def refusal(self, check: Check, last: LastGood) -> str:
+        """Why a gain with this check may not take the place of `last`; empty if it may."""
+        if check.verdict is not Verdict.UNCHECKED:
+            return ""
+        if self._unread is not None:
+            self.error, self._unread = _damage(self._unread), None
+        if not self.error and not last.is_checked:
+            return ""
+        self.has_refused = True
+        return f"the newest one could not be checked: {self.error or check.reason}"
 
 
-def _restored(record: dict[str, Any], settings: Settings) -> Update:
-    saved = record.get("gain")
-    gain = LastGood(saved["K"], saved["update"], saved["reason"]) if saved else LastGood()
-    controller = LastGood(**record.get("controller", {}))
-    return Update(record.get("update", 0), settings, None, gain, controller)
+def _damage(dataset: Dataset) -> StoreError | None:
+    """Read all the samples, which tells a damaged store from data that allow no check."""
+    try:
+        for samples in filter(None, dataset.samples):
+            for part in samples.parts[:]:
+                part.read()
+    except StoreError as error:
+        return error
+    return None
+
+
+def _new_controller(
+    job: Job, checked: Validation, number: int, on_data: tuple[Finding, ...]
+) -> LastGood:
+    assert job.analysis is not None
+    return LastGood(
+        law=plain_data(controller_part(job.settings, checked)),
+        update=number,
+        reason="",
+        period=job.analysis.dataset.period,
+        verdict=checked.check.verdict.value,
+        signals=plain_data(signals_part(job.settings)),
+        findings=on_data,
+    )

@@ -2,7 +2,8 @@
 
 import threading
 from collections import deque
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
@@ -30,6 +31,7 @@ class HeldTrajectories:
         self.tally = Tally()
         self.store_failure = ""
         self.revision = 0  # Counts changes to what is in use.
+        self.resets = 0
 
     @property
     def pending(self) -> int:
@@ -45,18 +47,18 @@ class HeldTrajectories:
         else:
             self.tally.drop("solver backlog")
 
-    def commit(self) -> None:
-        """Take in what was offered. If the store refuses, it stays pending for the next try."""
+    def commit(self) -> bool:
+        """Take in what was offered. False if the store refuses: it then waits for the next try."""
         with self._lock:
             if not (offered := [self._pending[k] for k in range(len(self._pending))]):
-                return
+                return True
             try:
                 fresh = self._numbered(offered)
                 if self.store and fresh:
                     self.store.add(fresh.values())
             except StoreError as error:
                 self.store_failure = str(error)
-                return
+                return False
             self.store_failure = ""
             self.tally.drop("duplicate trajectory", len(offered) - len(fresh))
             for _ in offered:
@@ -65,6 +67,7 @@ class HeldTrajectories:
             self._in_use |= fresh
             self._trim()
             self.revision += bool(fresh)
+            return True
 
     def _numbered(self, offered: list[Trajectory]) -> dict[tuple[bytes, int], Trajectory]:
         fresh: dict[tuple[bytes, int], Trajectory] = {}
@@ -83,6 +86,12 @@ class HeldTrajectories:
     def snapshot(self) -> tuple[int, list[Trajectory]]:
         with self._lock:
             return self.revision, list(self._in_use.values())
+
+    @contextmanager
+    def unless_reset(self, resets: int) -> Iterator[bool]:
+        """Give whether the count of resets is still that, and hold off any reset meanwhile."""
+        with self._lock:
+            yield resets == self.resets
 
     def set_removed(self, keys: Collection[int], removed: bool) -> None:
         """All of `keys` or, with an error, none."""
@@ -110,10 +119,11 @@ class HeldTrajectories:
             aside = self.store.set_aside() if self.store else None
             self._in_use, self._removed = {}, {}
             self.revision += 1
+            self.resets += 1
             return aside
 
-    def with_store(self, action: Callable[[Store], object]) -> None:
-        """Call `action` on the store, if there is one. A failure is noted, not raised."""
+    def with_store(self, action: Callable[[Store], object]) -> bool:
+        """Call `action` on the store, if there is one. A failure is noted, and gives False."""
         with self._lock:
             try:
                 if self.store:
@@ -121,3 +131,5 @@ class HeldTrajectories:
                     self.store_failure = self.store_failure if self._pending else ""
             except StoreError as error:
                 self.store_failure = str(error)
+                return False
+            return True

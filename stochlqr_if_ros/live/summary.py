@@ -10,7 +10,7 @@ from ..findings import Finding
 from ..report.document import FORMAT, Document, model_part, signals_part, trajectory_entry
 from ..results import Analysis
 from ..settings import Settings
-from .checker import LastGood, Update
+from .last_good import LastGood, Update
 
 COLUMNS = ("id", "steps", "if_stoch", "if_fixed", "exact", "flagged", "regret", "quarantined")
 
@@ -33,13 +33,15 @@ def _kept_controller(kept: LastGood) -> Document | None:
     return {**kept.law, **state} if kept.law else None
 
 
-def controller_message(settings: Settings, kept: LastGood) -> Document:
-    """All that `Controller.from_dict` needs."""
+def controller_message(settings: Settings, kept: LastGood, stamp: float) -> Document:
+    """All that `Controller.from_dict` needs, as it was when the controller was designed."""
     return {
         "format": FORMAT,
-        **signals_part(settings),
+        "stamp": stamp,
+        **(kept.signals or signals_part(settings)),
         "period": kept.period,
         "controller": _kept_controller(kept),
+        **findings.as_data(kept.findings),
     }
 
 
@@ -61,10 +63,11 @@ def summary(
         "flagged": analysis.dataset.ids[analysis.valuation.flagged].tolist() if analysis else [],
         "gain": {"update": gain.update, "stale": bool(gain.reason), "reason": gain.reason or None},
         "gain_problem": gain.reason or None,
+        "gain_verdict": gain.verdict,
         "stamp": stamp,
-        **signals_part(update.settings),
+        **(update.controller.signals or signals_part(update.settings)),
         **model,
-        "period": model["period"] or update.controller.period,
+        "period": update.controller.period or model["period"],
         "K": gain.law,
         "controller": _kept_controller(update.controller),
         "newest": trajectory_entry(analysis, len(analysis.dataset.ids) - 1) if analysis else None,

@@ -13,9 +13,9 @@ from std_srvs.srv import SetBool, Trigger
 from ..errors import StoreError
 from ..findings import Finding
 from ..live.changes import kept_changes, save_changes, with_saved_changes
-from ..live.checker import Update
 from ..live.health import DropWatch, Status, scoring_statuses
 from ..live.held import HeldTrajectories
+from ..live.last_good import Update
 from ..live.solver import Solver
 from ..settings import Settings
 from ..store import Store
@@ -49,6 +49,8 @@ class InfluenceNode(Node):
             self._publish,
             self._outputs.publish_scores,
             self._outputs.publish_controller,
+            lambda store, now: save_changes(store, self._configured, now),
+            self._outputs.log_traceback,
         )
         self._solving = False
         self._start_solving()
@@ -91,13 +93,12 @@ class InfluenceNode(Node):
         return sum((Counter(dict(tally.dropped)) for tally in tallies), Counter())
 
     def _publish(self, update: Update) -> None:
-        self._held.with_store(
-            partial(save_changes, configured=self._configured, now=update.settings)
-        )
         faults = [*self._faults, *self._held.faults, *self._setting_faults(update.settings)]
         self._outputs.publish(update, self._dropped(), faults)
 
     def _report(self) -> None:
+        if self._solving:
+            self._solver.watch(self._faults)
         scoring = scoring_statuses(self._solver, self._held)
         settings = Status.of("settings", self._setting_faults(self._solver.settings), "as given")
         drops = self._drops.status(self._dropped())
@@ -113,8 +114,7 @@ class InfluenceNode(Node):
 
     def _reset(self, _: Any) -> str:
         self._take(self._listener.poll(end_trajectory=True))
-        aside = self._held.reset()
-        self._solver.wake()
+        aside = self._solver.reset(self._faults) if self._solving else self._held.reset()
         return f"the old trajectories are in {aside}" if aside else "the trajectories are forgotten"
 
     def _remove(self, removed: bool, request: Any) -> str:

@@ -13,8 +13,8 @@ from std_msgs.msg import Float64MultiArray, MultiArrayDimension, String
 from ..core.arrays import Floats
 from ..errors import printable
 from ..findings import Finding
-from ..live.checker import LastGood, Update
 from ..live.health import Level, News, Status
+from ..live.last_good import LastGood, Update
 from ..live.summary import COLUMNS, controller_message, score_rows, summary
 from ..report.document import strict_json
 from ..results import Analysis
@@ -43,16 +43,21 @@ class Outputs:
         self._summary = node.create_publisher(String, "~/summary", LATCHED)
         self._diagnostics = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self._gain_update: int | None = None
-        self._controller_state: tuple[int | None, bool] | None = None
         self._next_mention = 0.0
 
     def publish_scores(self, analysis: Analysis | None) -> None:
         self._scores.publish(_matrix(score_rows(analysis), "trajectory", ",".join(COLUMNS)))
 
     def publish_controller(self, settings: Settings, kept: LastGood) -> None:
-        if kept.law and (state := (kept.update, bool(kept.reason))) != self._controller_state:
-            self._controller.publish(String(data=strict_json(controller_message(settings, kept))))
-            self._controller_state = state
+        if kept.law:
+            content = controller_message(settings, kept, self._stamp())
+            self._controller.publish(String(data=strict_json(content)))
+
+    def log_traceback(self, text: str) -> None:
+        self._node.get_logger().error("\n".join(map(printable, text.splitlines())))
+
+    def _stamp(self) -> float:
+        return float(self._node.get_clock().now().nanoseconds / 1e9)
 
     def publish(self, update: Update, dropped: dict[str, int], faults: Sequence[Finding]) -> None:
         """The summary goes last, so whoever has it can expect the rest."""
@@ -60,8 +65,7 @@ class Outputs:
             names = ",".join(update.settings.inputs), ",".join(update.settings.states)
             self._gain.publish(_matrix(np.array(update.gain.law), *names))
             self._gain_update = update.gain.update
-        stamp = self._node.get_clock().now().nanoseconds / 1e9
-        content = summary(update, stamp, dropped, faults)
+        content = summary(update, self._stamp(), dropped, faults)
         self._summary.publish(String(data=strict_json(content)))
         if time.monotonic() >= self._next_mention:
             self._next_mention = time.monotonic() + _MENTION_SECONDS

@@ -1,6 +1,7 @@
 """History, checks and the controller, live over DDS."""
 
 import json
+import resource
 import signal
 import time
 
@@ -141,3 +142,22 @@ def test_the_manuals_pilot_adopts_the_controller_and_its_cost_falls(rig):
     pilot.destroy_node()
     assert len(costs[True]) >= 1500, pilot.offered
     assert np.mean(costs[True][300:]) < 0.5 * np.mean(costs[False])
+
+
+def test_a_full_disk_marks_the_controller_stale_until_its_data_are_used(rig):
+    node, probe = rig.start(VALUES | {"history": 4, "store": rig.store}), rig.probe()
+    messages = run_messages(PLANT.pairs)
+    paced(probe, messages[: 401 * 10])
+    scored(probe, 10)
+    probe.wait_for(lambda: probe.controllers and not probe.controllers[-1]["controller"]["stale"])
+    before, limits = probe.controllers[-1], resource.prlimit(node.pid, resource.RLIMIT_FSIZE)
+    resource.prlimit(node.pid, resource.RLIMIT_FSIZE, (1, limits[1]))
+    paced(probe, messages[401 * 10 :])
+    probe.wait_for(lambda: "unsaved-data" in codes(probe.controllers[-1]))
+    assert probe.controllers[-1]["controller"]["stale"]
+    assert probe.controllers[-1]["stamp"] > before["stamp"]
+    probe.wait_for(lambda: "store-failed" in codes(probe.summaries[-1]))
+    assert "stale" in diagnosed(probe, "gain", "cannot be saved").message
+    resource.prlimit(node.pid, resource.RLIMIT_FSIZE, limits)
+    scored(probe, 12)
+    probe.wait_for(lambda: not probe.controllers[-1]["controller"]["stale"])
