@@ -11,6 +11,7 @@ from ..core.lifting import Lifting, step_responses
 from ..core.lyapunov import is_stable, root_of
 from ..core.moments import Layout
 from ..core.prior import NO_PRIOR, Prior, tuned_prior
+from ..core.ties import NO_TIES, Ties, ties_in
 from .grouping import GroupedMoments
 
 _FOLDS = 5
@@ -60,7 +61,9 @@ def settles_response(layout: Layout, total: Floats) -> bool:
     draws = np.random.default_rng(0).normal(size=(layout.one, _DRAWS * layout.nx))
     errors = lapack.dtrtrs(factor, draws, lower=True, trans=1)[0].T / np.sqrt(fit.steps)
     others = fit.theta[:, : layout.one] + root_of(fit.W) @ errors.reshape(_DRAWS, layout.nx, -1)
-    return response_gap(layout, fit.theta, others) <= _OPEN
+    ties = ties_in(layout, total)  # What tied inputs do apart is open, but never asked.
+    ours, others = (ties.projected(theta, layout) for theta in (fit.theta, others))
+    return response_gap(layout, ours, others) <= _OPEN
 
 
 def with_prior_redrawn(fit: Fit, prior: Prior, rng: np.random.Generator) -> Fit:
@@ -106,13 +109,21 @@ def unbiased_fit(layout: Layout, total: Floats, prior: Prior = NO_PRIOR) -> Fit:
     return replace(fit, W=fit.W + np.diag(_LEAST_NOISE * motion))
 
 
-def input_novelty(grouped: GroupedMoments) -> Floats:
-    """For each input, the share of its variance that all the rest of z leaves unexplained."""
+def input_novelty(grouped: GroupedMoments, ties: Ties = NO_TIES) -> Floats:
+    """For each input, the share of its variance that all the rest of z leaves unexplained.
+
+    Inputs with `ties` count as one, and have their leader's share.
+    """
     layout = grouped.layout
     covariance, ridge = _centred(layout, grouped.moments[0])
     inputs = slice(layout.nx, layout.nx + layout.nu)
-    precision = np.linalg.solve(covariance + np.diag(ridge), np.eye(layout.one)[:, inputs])
-    return np.abs(1 / (precision[inputs].diagonal() * covariance.diagonal()[inputs]))
+    is_free = ~np.isin(layout.signals - layout.nx, ties.followers)
+    apart = covariance * np.outer(is_free, is_free) + np.diag(ridge)
+    precision = np.linalg.solve(apart, np.eye(layout.one)[:, inputs])
+    shares = np.abs(1 / (precision[inputs].diagonal() * covariance.diagonal()[inputs]))
+    for tie in ties.each:
+        shares[tie.follower] = shares[tie.leader]
+    return np.asarray(shares)
 
 
 def commands_matter(grouped: GroupedMoments) -> bool:

@@ -96,6 +96,7 @@ class ValidationModel:
         """
         layout, problem = fit.layout, self.problem
         coefficients = fit.theta[:, : layout.linear] if state is None else slopes_at(fit, state)
+        coefficients = problem.ties.projected(coefficients, layout)
         if delay := problem.delay - (self._lead if lead is None else lead):
             coefficients = coefficients @ delay_map(layout.nx, layout.nu, layout.history, delay)
         return ArxModel(coefficients, fit.W, problem.Q, problem.R)

@@ -109,7 +109,7 @@ class Validator:
         """
         validation = self.validation
         total = validation.grouped.total().narrowed(validation.history, 0)
-        shares = input_novelty(total)
+        shares = input_novelty(total, validation.problem.ties)
         inputs = self._names[-len(shares) :]
         tied = tuple(inputs[k] for k in np.flatnonzero(shares < _UNEXCITED).tolist())
         is_open = tied and validation.prior == NO_PRIOR
