@@ -3,7 +3,7 @@
 Thresholds were chosen on seeds from 100 on, and figures are reported on those from 0.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from itertools import product
 from pathlib import Path
@@ -21,15 +21,16 @@ from ..report.document import Document
 from ..settings import Settings
 from ..settings.files import load_settings
 from ..simulation.machines import MACHINES, Machine, machine_of
-from ..simulation.owners import STYLES, rough_pd, write_logs
+from ..simulation.owners import STYLES, elsewhere, rough_pd, with_change, write_logs
 from ..simulation.plants import Run
 from ..simulation.set_points import Errand, Pilot, run_errand
 from .integral_lqr import IntegralLqr
 from .machines_report import STEADY, machines_text, summarised
-from .robots import proposed_config
 from .suite import Outcome, Request, with_progress
+from .true_costs import proposed_config
 
 _INTEGRAL_TIMES = (0.05, 0.2, 0.8)  # Of the settling time. The best is taken in hindsight.
+_TRAPS = ("elsewhere", "changed")
 _GROWTH = 3.0  # The log of how far an unstable response is followed.
 
 
@@ -38,8 +39,10 @@ def run(request: Request) -> Outcome:
     seeds = range(request.seeds or (1 if request.quick else 5))
     plan = list(product(names, STYLES, seeds))
     cases = [case(*planned) for planned in with_progress(plan, "machines")]
-    figures = summarised(cases)
-    return Outcome(machines_text(figures), figures | {"cases": cases})
+    plan = list(product(names, _TRAPS, seeds))
+    traps = [trap(*planned) for planned in with_progress(plan, "traps")]
+    figures = summarised(cases, traps)
+    return Outcome(machines_text(figures), figures | {"cases": cases, "traps": traps})
 
 
 @dataclass(frozen=True)
@@ -55,8 +58,8 @@ class Replayed:
         low, high = np.quantile(values, [0.01, 0.99], axis=0).clip(*self.machine.span)
         return low, high
 
-    def flown(self, seed: int, machine: Machine | None = None) -> Errand:
-        """Run what `export` writes on the true machine, or on a changed one."""
+    def flown(self, seed: int, within: Sequence[Floats] = ()) -> Errand:
+        """Run what `export` writes on the true machine, by default within the logged range."""
         law = Controller.from_dict(self.result) if self.result else None
         if law is None or law.period is None:
             return Errand(np.inf, np.inf, np.inf)
@@ -65,7 +68,8 @@ class Replayed:
         def pilot(goal: Floats, seen: Floats) -> Floats:
             return law.step(seen, reference=goal if is_tracked else None)
 
-        return run_errand(machine or self.machine, pilot, law.period, *self.logged_range(), seed)
+        low, high = within or self.logged_range()
+        return run_errand(self.machine, pilot, law.period, low, high, seed)
 
 
 def replayed(machine: Machine, runs: list[Run], given: Mapping[str, Any] | None = None) -> Replayed:
@@ -98,6 +102,26 @@ def case(name: str, style: str, seed: int) -> Document:
         "response_error": response_error(machine, result) if result else np.inf,
         "check": result and result["controller"]["check"],
         "errands": {pilot: asdict(errand) for pilot, errand in errands.items()},
+    }
+
+
+def trap(name: str, style: str, seed: int) -> Document:
+    """Logs that miss the operating point, or of a machine that has changed since most of them."""
+    machine, rng = machine_of(name, seed), np.random.default_rng([seed, 3])
+    if style == "changed":
+        runs, changed = with_change(machine, rng)
+        found = replayed(changed, runs)
+        errand = found.flown(seed)
+    else:
+        runs, offset = elsewhere(machine, rng)
+        found = replayed(machine, runs, {"state.offset": offset})
+        errand = found.flown(seed, [np.full(machine.joints, end) for end in machine.span])
+    return {
+        "machine": name,
+        "style": style,
+        "seed": seed,
+        "check": found.result and found.result["controller"]["check"],
+        "errands": {"ours": asdict(errand)},
     }
 
 

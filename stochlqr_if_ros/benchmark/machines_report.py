@@ -6,16 +6,31 @@ import numpy as np
 
 from ..report.columns import columns
 from ..report.document import Document
+from .robots_report import counts_table
 
 _CLOSE = 0.15  # Of the true step response.
+_MISSED = 0.05  # Of the logged range.
 STEADY = 0.01  # Of the logged range: an error that counts as none.
 
 
-def summarised(cases: Sequence[Document]) -> Document:
-    """By machine, and for all together."""
+def summarised(cases: Sequence[Document], traps: Sequence[Document]) -> Document:
+    """By machine, and for all together. Verdicts are by the kind of logs."""
     names = dict.fromkeys(case["machine"] for case in cases)
     groups = {name: [case for case in cases if case["machine"] == name] for name in names}
-    return {"machines": {name: _figures(own) for name, own in (groups | {"all": cases}).items()}}
+    every = [*cases, *traps]
+    styles = {case["style"]: [c for c in every if c["style"] == case["style"]] for case in every}
+    return {
+        "machines": {name: _figures(own) for name, own in (groups | {"all": cases}).items()},
+        "checks": {style: _verdicts(own) for style, own in (styles | {"all": every}).items()},
+    }
+
+
+def _verdicts(cases: Sequence[Document]) -> Document:
+    """How many are sound, and out of how many."""
+    errors = np.array([case["errands"]["ours"]["steady_error"] for case in cases])
+    is_sound = np.array([(case["check"] or {}).get("verdict") == "sound" for case in cases])
+    kinds = {"misses by 5%: sound": errors >= _MISSED, "good: sound": errors < STEADY}
+    return {kind: [int(is_sound[own].sum()), int(own.sum())] for kind, own in kinds.items()}
 
 
 def _figures(cases: Sequence[Document]) -> Document:
@@ -55,6 +70,8 @@ def machines_text(figures: Document) -> str:
         + columns([["machine", "within 15%", "median error"], *responses])
         + "\n\nSet-points and a load: steady error under 1%, median settling time and overshoot\n"
         + columns([["machine", *machines["all"]["errands"]], *errands])
+        + "\n\nVerdicts on the controller\n"
+        + counts_table(figures["checks"])
     )
 
 

@@ -62,6 +62,16 @@ def verdict_counts(cases: Sequence[Document]) -> Document:
     return {name: _verdicts(found) for name, found in checked.items() if found}
 
 
+def remedy_counts(cases: Sequence[Document]) -> Document:
+    tried = [outcome for case in cases for outcome in case["remedies"]]
+    names = sorted({outcome["remedy"] for outcome in tried})
+    groups = {name: [own for own in tried if own["remedy"] == name] for name in names}
+    return {
+        name: {"improves": _count(own, itemgetter("improves"))}
+        for name, own in (groups | {"all": tried}).items()
+    }
+
+
 def _verdicts(gains: Sequence[Document]) -> Document:
     bad, good = [g for g in gains if g["ratio"] == np.inf], [g for g in gains if g["ratio"] <= 2]
 
@@ -84,7 +94,7 @@ def _share(count: Sequence[int]) -> str:
     return f"{count[0]}/{count[1]}" + (f" ({100 * count[0] / count[1]:.3g}%)" if count[1] else "")
 
 
-def _table(rows: Mapping[str, Document]) -> str:
+def counts_table(rows: Mapping[str, Document]) -> str:
     body = [[name, *map(_share, row.values())] for name, row in rows.items()]
     return columns([["", *next(iter(rows.values()), {})], *body])
 
@@ -92,14 +102,18 @@ def _table(rows: Mapping[str, Document]) -> str:
 def verdicts_text(counts: Document) -> str:
     return (
         "Verdicts, of gains that are truly unstable and of good ones, within twice the optimum\n"
-        + _table(counts)
+        + counts_table(counts)
     )
+
+
+def remedies_text(counts: Document) -> str:
+    return "Remedies that improve the verdict or the true cost\n" + counts_table(counts)
 
 
 def robots_text(figures: Document) -> str:
     flags = columns([fault, _share(count)] for fault, count in figures["flags"].items())
     return (
-        f"On the true plant\n{_table(figures['gains'])}\n"
+        f"On the true plant\n{counts_table(figures['gains'])}\n"
         f"Clean rigs that init gives a history of 0: {_share(figures['clean at history 0'])}\n\n"
         f"{verdicts_text(figures['checks'])}\n\nFlagged\n{flags}"
     )

@@ -6,6 +6,8 @@ from ..core.arrays import Floats
 from ..core.fit import Fit
 from ..core.lifting import by_lag
 
+_NO_EFFECT = 1e-5  # Of the largest, as for the difference of two inputs that share a command.
+
 
 def _summed(fit: Fit) -> tuple[Floats, Floats]:
     layout = fit.layout
@@ -16,7 +18,8 @@ def _summed(fit: Fit) -> tuple[Floats, Floats]:
 def _cancelling(fit: Fit) -> Floats:
     """The map from a push on the next state to the command that best cancels it."""
     noise = np.sqrt(np.abs(fit.W.diagonal()) + 1e-300)
-    return np.asarray(-np.linalg.pinv(np.nan_to_num(_summed(fit)[1] / noise[:, None])) / noise)
+    effects = np.nan_to_num(_summed(fit)[1] / noise[:, None])
+    return np.asarray(-np.linalg.pinv(effects, _NO_EFFECT) / noise)
 
 
 def term_pushes(fit: Fit) -> Floats:

@@ -1,6 +1,7 @@
 """Machines as their owners log them: errands under a rough PD controller, or ramps and steps."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,7 @@ from .plants import Run
 from .recording import write_tables
 
 _ERRANDS = 6  # In each log.
+_PAYLOADS = (0.15, 0.4, 2.5, 6.0)  # Factors on the inertia.
 _RAMP = 6  # Times the machine's settling time.
 
 
@@ -91,3 +93,21 @@ STYLES = {"errands": errands, "tests": ramps_and_steps}
 def write_logs(folder: Path, machine: Machine, runs: Sequence[Run]) -> None:
     """A CSV file for each run, with the machine's own names for its columns."""
     write_tables(folder, runs, machine.period, machine.states + machine.inputs)
+
+
+def elsewhere(machine: Machine, rng: np.random.Generator) -> tuple[list[Run], list[float]]:
+    """Errands in one part of the span, and an operating point that lies far from it."""
+    low, high = machine.span
+    if machine.wraps:
+        return errands(replace(machine, span=(-0.8, 0.8)), rng), [np.pi, 0.0]
+    runs = errands(replace(machine, span=(low, low + 0.35 * (high - low))), rng)
+    speeds = [0.0] * machine.joints * machine.has_position
+    return runs, [low + 0.85 * (high - low)] * machine.joints + speeds
+
+
+def with_change(machine: Machine, rng: np.random.Generator) -> tuple[list[Run], Machine]:
+    """Errands, of which the last few follow a payload's pick-up or drop; and the machine then."""
+    factor = float(rng.choice(_PAYLOADS))
+    changed = replace(machine, inertia=factor * machine.inertia)
+    later = errands(changed, rng, int(rng.integers(2, 5)))
+    return errands(machine, rng) + later, changed

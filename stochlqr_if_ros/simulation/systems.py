@@ -6,7 +6,10 @@ import numpy as np
 import scipy.linalg
 from numpy.typing import ArrayLike
 
+from ..control.controller import Controller
 from ..core.arrays import Floats, symmetric
+
+_NUDGE = 1e-6
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,41 @@ def law_of(Kx: ArrayLike, Ku: ArrayLike = ()) -> Law:
     entry = scipy.linalg.block_diag(np.eye(past[0], nx), np.eye(past[1], nu))
     C = -np.hstack([np.zeros((nu, 0)), *on_states[1:], *on_inputs])
     return Law(A, entry[:, :nx], entry[:, nx:], C, -on_states[0])
+
+
+def flown_law(controller: Controller) -> Law:
+    """What a controller does about its offsets and within its limits, its estimate included."""
+    tracking = controller.tracking
+    if tracking is None:
+        return law_of(controller.Kx, controller.Ku)
+    centre, nu = controller.state_offset, len(controller.input_offset)
+    slope = np.transpose(
+        [
+            tracking.feed_forward(centre + step, centre)
+            - tracking.feed_forward(centre - step, centre)
+            for step in _NUDGE * np.eye(len(centre))
+        ]
+    ) / (2 * _NUDGE)
+
+    def with_every_lag(Kx: Floats, Ku: Floats) -> Law:
+        return law_of(_padded(Kx, controller.states_kept), _padded(Ku, controller.inputs_kept))
+
+    plain, error = (
+        with_every_lag(tracking.Kx, controller.Ku),
+        with_every_lag(-tracking.Ex, tracking.Eu),
+    )
+    estimate = np.hstack([tracking.rate * error.C, (1 - tracking.rate) * np.eye(nu)])
+    return Law(
+        A=np.vstack([np.hstack([plain.A, np.zeros((len(plain.A), nu))]), estimate]),
+        B=np.vstack([plain.B - plain.E @ slope, tracking.rate * error.D]),
+        E=np.vstack([plain.E, np.zeros((nu, nu))]),
+        C=np.hstack([plain.C, np.zeros((nu, nu))]) + estimate,
+        D=plain.D + tracking.rate * error.D + slope,
+    )
+
+
+def _padded(matrices: Floats, count: int) -> Floats:
+    return np.pad(matrices, ((0, count - len(matrices)), (0, 0), (0, 0)))
 
 
 @dataclass(frozen=True)

@@ -106,6 +106,15 @@ RULES = (
         ),
     ),
     Rule(
+        "Tied inputs stay tied",
+        "Inputs that shared one command in the logs keep their ratio.",
+        lambda m: m.keeps_ties,
+        lambda m: (
+            "it drives inputs apart that the logs only show together; keep their ratio, or record "
+            "with separate dither on each"
+        ),
+    ),
+    Rule(
         "The loop is likely stable",
         f"On {UNSAFE_SHARE:.0%} of the resamples.",
         lambda m: m.stable_share >= UNSAFE_SHARE,

@@ -66,6 +66,7 @@ def measure(
         discount=discount,
         holds_on_newest=holds_on(validator.newest),
         is_tracking=bool(own and own.tracking),
+        keeps_ties=own is not None or validation.problem.ties.kept_by(gain),
     )
     if spectrum is None:
         return measured

@@ -37,6 +37,7 @@ class Measurement:
     discount: float  # Below 1 if a slow mode that no input reaches was excused.
     holds_on_newest: bool
     is_tracking: bool
+    keeps_ties: bool  # Inputs that shared one command in the logs still do.
     best_cost: float = np.inf
     holds_with_flagged: bool = True
     holds_on_longer: bool = True

@@ -81,7 +81,7 @@ def test_the_papers_linear_plants_are_sound(name, seed):
 
 @pytest.mark.parametrize("seed", [1011, 1051, 1236, 1300, 2062])
 def test_short_logs_on_which_the_validation_model_holds_an_unstable_loop_are_doubted(seed):
-    gain = judged_gains(*random_logs(seed), seed)["gains"]["controller"]
+    gain = judged_gains(*random_logs(seed), seed)[0]["gains"]["controller"]
     assert gain["cost"] == np.inf
     assert gain["check"]["stable_share"] >= 0.9
     assert gain["check"]["verdict"] == "doubtful"

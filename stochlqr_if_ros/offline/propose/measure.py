@@ -46,7 +46,7 @@ def choose_model(proposal: Proposal, dataset: Dataset) -> None:
         proposal.suggest("quarantine", True, f"Here: {wild} trajectories are plainly corrupt.")
     ridges = (settings.ridge,) if "ridge" in given else _RIDGES
     try:
-        problem = dataset.problem.but(ridge=ridges[-1])
+        problem = dataset.problem.but(delay=dataset.delay, terms=dataset.terms, ridge=ridges[-1])
         validation = ValidationModel(GroupedSamples(samples), problem)
         delay = 0 if "input.delay" in given else _delay(validation, dataset.period)
         if delay:

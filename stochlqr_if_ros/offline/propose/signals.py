@@ -71,8 +71,9 @@ def _choose_markers(
     series = [s for found in surveys for s in found]
     labels = {name: words for s in series for name, words in s.labels.items()}
     labels |= {f"{s.name}.data": [] for s in series if s.type.endswith("/String") and s.count > 1}
-    when = [text for text in (robot.when if robot else ()) if text.partition(" ")[0] in shared]
-    when += ["landed == 0"] * ("landed" in shared)
+    everywhere = set.intersection(*({n for s in found for n in s.signals} for found in surveys))
+    when = [text for text in (robot.when if robot else ()) if text.partition(" ")[0] in everywhere]
+    when += ["landed == 0"] * ("landed" in everywhere)
     if episode := episode_signal([*shared, *labels]):
         proposal.suggest("split.episode", episode, "Recognised by its name.")
         when += [f"{episode} != none"] * ("sysid" in episode and "none" in labels.get(episode, ()))

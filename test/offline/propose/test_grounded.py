@@ -35,3 +35,11 @@ def test_a_log_that_takes_off_gives_its_flight_alone(cli, tmp_path):
     settings, result = initialised(cli, log)
     assert settings.split_when == (f"{LANDED} == 0",)
     assert min(own["start"] for own in result["trajectories"]) >= 10
+
+
+def test_a_log_on_the_ground_is_left_out_from_among_flights(cli, tmp_path):
+    write_log(tmp_path / "logs/bench.csv", LANDED, 1)
+    write_log(tmp_path / "logs/flight.csv", LANDED, 0)
+    settings, result = initialised(cli, tmp_path / "logs")
+    assert settings.split_when == (f"{LANDED} == 0",)
+    assert not any("bench" in own["source"] for own in result["trajectories"])
