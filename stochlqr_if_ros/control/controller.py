@@ -116,12 +116,12 @@ class Controller:
         self._estimate: Floats = np.zeros(len(self.input_offset))
         self._has_started = self._is_unreachable = False
         if state is not None:
-            self._start(state - self.coordinates.whole_turns(state), command)
+            self._start(state, command)
 
     def _start(self, state: Floats, command: Floats | None) -> None:
         """Make the past a steady one. With no `command`, it had the one that holds it."""
         tracking, self._has_started = self.tracking, True
-        self._states[:] = state
+        self._states[:] = state = state - self.coordinates.whole_turns(state)
         if command is not None:
             clipped = np.clip(command, self.input_min, self.input_max)
             self._inputs[:] = clipped - self.input_offset - self._feed_forward(state, state)

@@ -43,6 +43,10 @@ def needed_prior(layout: Layout, total: Floats) -> Prior:
     """
     if not layout.history or not np.isfinite(total).all() or settles_response(layout, total):
         return NO_PRIOR
+    return likeliest_prior(layout, total)
+
+
+def likeliest_prior(layout: Layout, total: Floats) -> Prior:
     prior = tuned_prior(layout, total, _centred(layout, total)[1])
     if prior.input >= 1:  # It would only say that the commands do nothing.
         return NO_PRIOR

@@ -14,12 +14,20 @@ from ..core.arrays import Floats
 from ..core.fit import Fit
 from ..core.influence import Design
 from ..core.lifting import delay_map
+from ..core.prior import NO_PRIOR
 from ..core.problem import MAX_HISTORY, Problem
 from ..errors import DataError, NotStabilizableError, SettingsError
 from .arx import ArxModel
 from .forces import slopes_at
 from .grouping import STEPS_PER_REGRESSOR, GroupedMoments, GroupedSamples
-from .unbiased import held_out_error, in_folds, needed_prior, unbiased_fit, with_prior_redrawn
+from .unbiased import (
+    held_out_error,
+    in_folds,
+    likeliest_prior,
+    needed_prior,
+    unbiased_fit,
+    with_prior_redrawn,
+)
 
 HISTORIES = (0, 1, 2, 4, 8, 16, 32)
 _LEAST_HISTORY = 8  # Enough to show the bias that noisy sensors give a memoryless model.
@@ -79,7 +87,9 @@ class ValidationModel:
         wanted = max(self._least_history(), 2 * self.predictive, 2 * problem.history, least)
         self.history = longest_supported(samples, wanted, self._lead)
         self.grouped = self._moments(self.history, _FIT_STEPS)
-        self.prior = needed_prior(self.grouped.layout, self.grouped.total().moments[0])
+        # Logs that leave a shorter model open leave this one open too.
+        prior_for = needed_prior if problem.prior == NO_PRIOR else likeliest_prior
+        self.prior = prior_for(self.grouped.layout, self.grouped.total().moments[0])
         self.fit = self.fit_of(self.grouped.total())
         self.model = self.linearised(self.fit)
 

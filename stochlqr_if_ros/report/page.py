@@ -13,7 +13,7 @@ from .document import Document
 from .learnt import learnt_lines
 from .text import agreement_sentence, flags_sentence, log_origins, model_sentence, short_names
 from .validation_figures import evidence_figures
-from .verdicts import check_rows, comparison, headlines
+from .verdicts import check_rows, comparison, headlines, set_point_range
 
 
 def render_page(
@@ -37,6 +37,7 @@ def render_page(
             learnt=learnt_lines(document),
             headlines=headlines(document),
             check_rows=check_rows(document),
+            set_point_range=set_point_range(document),
             comparison=comparison(document),
             evidence=list(drawn),
             any_flagged=bool(valuation.flagged.any()),

@@ -14,7 +14,7 @@ from ..valuation.stage import TRUSTED_AGREEMENT, Valuation
 from .columns import columns, figure
 from .document import Document
 from .learnt import learnt_lines
-from .verdicts import check_rows, checks_in, comparison, headlines
+from .verdicts import check_rows, checks_in, comparison, headlines, set_point_range
 
 _WIDEST_GAIN = 12
 _FORMULA_STARTS = ("=", "+", "-", "@")
@@ -115,7 +115,8 @@ def _verdicts(document: Document) -> str:
         for name, verdict, reason in headlines(document)
     ]
     rows = check_rows(document)
-    return "\n".join(filter(None, [*lines, columns(rows), comparison(document)]))
+    notes = set_point_range(document), comparison(document)
+    return "\n".join(filter(None, [*lines, columns(rows), *notes]))
 
 
 def _groups(groups: list[Document], name: str) -> str:

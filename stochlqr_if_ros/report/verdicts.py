@@ -44,6 +44,16 @@ def check_rows(document: Document) -> list[list[str]]:
     return rows if len(rows) > 1 else []
 
 
+def set_point_range(document: Document) -> str:
+    """The set-points for which the controller's check speaks; empty if it follows none."""
+    controller = document["controller"]
+    if not (ends := controller["check"]["set_points"]):
+        return ""
+    ranges = zip(controller["tracking"]["signals"], ends["min"], ends["max"], strict=True)
+    listing = ", ".join(f"{name} from {low:.4g} to {high:.4g}" for name, low, high in ranges)
+    return f"The controller is checked for set-points of {listing}."
+
+
 def comparison(document: Document) -> str:
     """Of the user's own gain with ours."""
     tried = document.get("tried")

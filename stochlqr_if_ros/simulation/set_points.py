@@ -14,6 +14,7 @@ _SHARES = np.array([[0.85, 0.3], [0.15, 0.85], [0.6, 0.15]])  # Of the range, fo
 _LEG = 4  # Times the machine's settling time, for each set-point and for the load.
 _LOAD = 0.1  # Of the largest command.
 _STEADY = 0.25  # The share of a leg, at its end, over which the error is averaged.
+_RUN_AWAY = 1e100
 _SETTLED = 0.05  # Of the step.
 
 
@@ -53,7 +54,10 @@ def run_errand(
         path = np.empty((steps, machine.joints))
         for step in range(steps):
             path[step] = motion.tracked[0]
-            motion.advance(np.reshape(pilot(goal, motion.sense()[0]), (1, -1)), substeps)
+            command = np.reshape(pilot(goal, motion.sense()[0]), (1, -1))
+            if not np.abs(command).max() < _RUN_AWAY:
+                return Errand(np.inf, np.inf, np.inf)
+            motion.advance(command, substeps)
         errors = wrapped(path - goal) if machine.wraps else path - goal
         steady.append(np.abs(errors[-int(_STEADY * steps) :]).mean(axis=0) / (high - low))
         if not is_loaded:

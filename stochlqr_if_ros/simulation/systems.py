@@ -10,6 +10,7 @@ from ..control.controller import Controller
 from ..core.arrays import Floats, symmetric
 
 _NUDGE = 1e-6
+_STILL = 1 - 1e-9  # A pole beyond this is on the unit circle, but for rounding.
 
 
 @dataclass(frozen=True)
@@ -87,7 +88,7 @@ class System:
         closed = scipy.linalg.block_diag(self.A, law.A) + np.vstack(
             [self.B @ u, law.B @ y + law.E @ u]
         )
-        if not np.isfinite(closed).all() or np.abs(np.linalg.eigvals(closed)).max() >= 1:
+        if not np.isfinite(closed).all() or np.abs(np.linalg.eigvals(closed)).max() > _STILL:
             return np.inf
         closed, (scale, _) = scipy.linalg.matrix_balance(closed, permute=False, separate=True)
         noise = np.vstack([self.G, np.zeros((memory, self.G.shape[1]))]) / scale[:, None]

@@ -14,7 +14,9 @@ from .measurement import Measurement
 
 SOUND_SHARE = 0.9  # Of the resamples.
 UNSAFE_SHARE = 0.5  # Below it, the loop is more likely unstable than not.
-COMMANDS_HELP = 0.9  # The held-out squared error with the commands, over that without them.
+STEADY_SHARE = 0.85  # Of the models with a long memory, which are less certain.
+MOST_SPREAD = 0.35  # Of the response to a step.
+COMMANDS_HELP = 0.25  # The held-out squared error with the commands, over that without them.
 LEAST_NEARBY = 0.003  # Of the steps, that must lie near the operating point in each state.
 MOST_MISS = 0.05  # Of the logged range.
 GAIN_FLOOR = 1.1  # The factor by which commands may be stronger or weaker.
@@ -22,6 +24,8 @@ DELAY_FLOOR = 0.25  # Steps: the jitter of an ordinary control loop.
 COSTLY = 3.0  # Times the best cost. So poor a gain comes from a model that is wrong ...
 NOTICEABLE = 0.02  # ... unless it costs less than this share of what the logs did.
 LASTING = 3  # Newest trajectories, all flagged: too many for chance.
+
+MORE_DATA = "record more data, with more excitation"
 
 
 class Verdict(str, Enum):
@@ -77,13 +81,25 @@ RULES = (
         lambda m: m.doubted,
     ),
     Rule(
-        "The model predicts",
-        "Over many held-out steps, the commands cut some state's squared error by "
-        f"{1 - COMMANDS_HELP:.0%}.",
-        lambda m: m.grounds.error_with_commands <= COMMANDS_HELP,
+        "The commands act",
+        "They help to predict some state by more than chance.",
+        lambda m: m.grounds.shows_effect,
         lambda m: (
             "no command shows any effect on the state, so no excitation reaches it; check "
             "input.signals, and that the actuators were on"
+        ),
+    ),
+    Rule(
+        "The model predicts",
+        f"The resamples answer a step alike, to {MOST_SPREAD:.0%}; or over many held-out steps, "
+        f"the commands cut some state's squared error by {1 - COMMANDS_HELP:.0%}.",
+        lambda m: (
+            m.grounds.response_spread <= MOST_SPREAD
+            or m.grounds.error_with_commands <= COMMANDS_HELP
+            or not m.grounds.shows_effect  # The rule above says more.
+        ),
+        lambda m: (
+            f"the effect of a command is uncertain by {m.grounds.response_spread:.0%}; {MORE_DATA}"
         ),
     ),
     Rule(
@@ -137,6 +153,15 @@ RULES = (
             f"the loop is stable on a model with a history of {m.history}, but not on a longer one"
         ),
         needs_remedy=True,
+    ),
+    Rule(
+        "It does not drift",
+        f"Where a memory far longer predicts better, on {STEADY_SHARE:.0%} of such models.",
+        lambda m: m.steady_share >= STEADY_SHARE,
+        lambda m: (
+            f"the slow motion is not settled, and the loop drifts away on {1 - m.steady_share:.0%} "
+            f"of the models with a long memory; {MORE_DATA}, or set a longer period"
+        ),
     ),
     Rule(
         "Flags do not decide it",

@@ -6,7 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.arrays import Floats
+from ..core.lifting import step_responses
 from ..core.moments import layout_of
+from ..identification.arx import ArxModel
 from ..identification.runs import Stretch
 from ..identification.selection import Trials
 from ..identification.unbiased import commands_matter, needed_prior
@@ -16,6 +18,7 @@ from ..settings import Settings
 _OUTLYING = 0.005  # Of the steps, on either side of a range.
 _NEAR = 0.1  # Of a state's range.
 _COPY = 1e-6  # Of a state's squared motion: no real actuator and sensor are so exact.
+_RESPONSE_STEPS = 8
 _HISTORY = 8  # The most with which prediction is tried.
 
 
@@ -41,23 +44,34 @@ def coverage_of(settings: Settings, stretches: Sequence[Stretch]) -> Coverage:
     return Coverage(low, high, (np.abs(states) <= _NEAR * (high - low)).mean(axis=0))
 
 
+def shows_effect(validation: ValidationModel) -> bool:
+    """Whether the commands help to predict one step by more than chance."""
+    total, longest = validation.grouped.total(), validation.history
+    return any(commands_matter(total.narrowed(p, 0)) for p in (0, min(2, longest), longest))
+
+
+def response_spread(validation: ValidationModel, resamples: Sequence[ArxModel]) -> float:
+    """How far the median resample answers a step from how the model does, over that answer."""
+    nu, steps = validation.samples.nu, _RESPONSE_STEPS + int(validation.problem.delay)
+    ours = step_responses(validation.model.coefficients, nu, steps)
+    gaps = [np.mean((step_responses(own.coefficients, nu, steps) - ours) ** 2) for own in resamples]
+    return float(np.sqrt(np.median(gaps) / (np.mean(ours**2) + 1e-300)))
+
+
 def error_with_commands(validation: ValidationModel, trials: Trials) -> float:
     """The held-out squared error over many steps, over that of a model without the commands.
 
-    It is that of the state and the horizon that gain most. It is 1 if a test of one step shows no
-    effect, and 0 if that test is all that the logs allow.
+    It is that of the state and the horizon that gain most, and 1 if the logs are too short.
     """
-    total, longest = validation.grouped.total(), validation.history
-    is_plain = any(commands_matter(total.narrowed(p, 0)) for p in (0, min(2, longest), longest))
     terms = validation.problem.terms
     history = max(min(validation.predictive, _HISTORY), terms.least_history)
     held_out = trials.held_out_for(history)
-    if not is_plain or not held_out.is_usable:
-        return 0.0 if is_plain else 1.0
+    if not held_out.is_usable:
+        return 1.0
     layout = layout_of(trials.nx, trials.nu, history, terms)
     moments = held_out.moments(layout, trials.stretches)
     if (layout.steps(moments) > 0).sum() < 2:
-        return 0.0
+        return 1.0
     prior = needed_prior(layout, moments.sum(axis=0))
     with_them, without = (
         held_out.errors(layout, own, prior, trials.stretches)

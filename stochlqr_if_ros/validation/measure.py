@@ -24,7 +24,7 @@ _BY_FREQUENCY = 80  # Lifted states, past which resamples are judged in the freq
 _REACHED = 0.1  # Of the loop's response to a step: a mode with a larger share is within reach.
 _ACROSS = 10  # Resamples that are tried at each set-point.
 _CHANCE = 2.0  # Deviations over the resamples, by which a loop may seem to miss its target.
-_DEVIATIONS = 2.0  # Of the log of the cost, on either side of its interval's middle.
+_DEVIATIONS = 2.2  # Of the log of the cost, on either side of its interval's middle.
 _RESPONSE_STEPS = 400
 _INSIDE = 0.9  # Of the way to each end of the range, which is where the limits may just suffice.
 _DOUBTS = (
@@ -70,7 +70,7 @@ def measure(
     )
     if spectrum is None:
         return measured
-    tracking = own.tracking if own else None
+    tracking, memory = own.tracking if own else None, validator.long_memory
     tracked = tracking.tracked if tracking else ()
     failing = (
         region.name
@@ -86,6 +86,7 @@ def measure(
         best_cost=validator.best_cost(discount) or np.nan,
         holds_with_flagged=holds_on(validator.with_flagged),
         holds_on_longer=all(map(holds_on, validator.timed(validation.longer))),
+        steady_share=memory.steady_share(gain) if memory and discount == 1 else 1.0,
         failing_region=next(failing, ""),
         cost_interval=_interval(validator, cost, costs),
         margins=margins_of(spectrum),
@@ -110,12 +111,10 @@ def _interval(validator: Validator, cost: float, costs: Floats) -> tuple[float, 
         np.round(len(logs) * np.array([0.1, 0.5, 0.9]) - 0.5).astype(int)
     ]
     stretch = _DEVIATIONS / 1.28  # Those quantiles of a normal law are 1.28 deviations out.
-    ends = np.exp(
-        np.nan_to_num(
-            middle + stretch * (np.array([low, high]) - middle), nan=np.inf, posinf=np.inf
-        )
-    )
-    return min(float(ends[0]), cost), max(float(ends[1]), cost)
+    upper = np.exp(middle + stretch * (high - middle)) if high < np.inf else np.inf
+    # The middle resample is above the truth as often as not, so the lower end starts at the fit.
+    lower = cost * np.exp(stretch * (low - middle)) if middle < np.inf else cost
+    return float(lower), max(float(upper), cost)
 
 
 def _steady_miss(validator: Validator, gain: Floats) -> Floats:
@@ -158,7 +157,8 @@ def _with_set_points(validator: Validator, measured: Measurement, own: Synthesis
     # A stable linear loop with an estimate settles exactly, so it need not be flown.
     if not terms and not np.isfinite(settings.input_limits).any():
         return measured
-    goals = _INSIDE * low, 0 * low, _INSIDE * high
+    every = _INSIDE * low, 0 * low, _INSIDE * high
+    goals = [goal for goal in every if controller.is_within_limits(goal * settings.scale[:nx])]
     miss = flown_miss(settings, own, controller, validation.model, validation.fit, goals)
     return _with_miss(validator, measured, miss)
 

@@ -12,7 +12,9 @@ from .margins import Margins
 class Grounds:
     """What the logs can tell, whatever the gain."""
 
-    error_with_commands: float  # Held out, over that without them, for the state that gains most.
+    shows_effect: bool
+    response_spread: float  # Over the resamples, as a share of the response to a step.
+    error_with_commands: float  # Held out, over that without them. NaN where it is not needed.
     copies: tuple[str, ...]  # Commands that are the next state.
     unexcited: tuple[str, ...]
     nearby: float  # The least share, over the states, of steps near the offset.
@@ -41,6 +43,7 @@ class Measurement:
     best_cost: float = np.inf
     holds_with_flagged: bool = True
     holds_on_longer: bool = True
+    steady_share: float = 1.0  # Of the models with a long memory, those on which it does not drift.
     failing_region: str = ""
     share_across: float = 1.0  # The least stable share over the set-points.
     miss: float = 0.0  # Of the logged range.

@@ -1,43 +1,47 @@
 """Which change of setting would mend a poor gain, found by trying each on the validation model."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
+from ..control.synthesis import Synthesis
 from ..core.problem import Problem
 from ..identification.order import cost_on, problems_by_history
-from .decide import COSTLY
+from .decide import COSTLY, MORE_DATA
 from .measurement import Measurement
 from .validator import Validator
 
-MORE_DATA = "record more data, with more excitation"
 _NEAR_BEST = 2.0  # Times the best cost: a gain within this does well.
 _LOWER_RIDGE = 1e-4  # The factor that is tried; `init` searches as wide a range.
 
 
 def remedy_for(
-    validator: Validator, measured: Measurement, problem: Problem | None, controller_cost: float
+    validator: Validator, measured: Measurement, own: Synthesis | None, controller_cost: float
 ) -> str:
     """Name the first change that does well, and is not in force already.
 
-    `problem` is what the gain was designed for, if it is ours. `controller_cost` is that of the
+    `own` is the synthesis of the gain, if it is ours. `controller_cost` is that of the
     controller with memory, if the gain is K and that controller passed; else infinite.
     """
-    if problem is None:
+    if own is None:
         return "use our controller" if measured.cost == np.inf else MORE_DATA
     best = np.nan_to_num(validator.best_cost(measured.discount), nan=np.inf, posinf=1e300)
     is_poor = not measured.cost <= min(_NEAR_BEST * best, 1e299) or not measured.holds_on_longer
     if is_poor and controller_cost <= COSTLY * best:
         return "no static gain does well on this robot, so use the controller, which has memory"
     validation = validator.validation
-    for words, changed in validator.timed(_changes(validator, problem) if is_poor else ()):
+    if own.tracking and is_poor:
+        models = [
+            replace(m, discount=measured.discount) for m in (validation.model, *validation.longer)
+        ]
+        costs = [model.cost(own.gain) for model in models]
+        if costs[0] <= min(_NEAR_BEST * best, 1e299) and np.isfinite(costs).all():
+            return "the estimate of the load upsets it, so raise track_time, or clear track"
+    for words, changed in validator.timed(_changes(validator, own.problem) if is_poor else ()):
         cost = cost_on(validation, changed, discount=measured.discount)
         if cost <= _NEAR_BEST * best and cost < measured.cost:
             return words
-    if measured.is_tracking and is_poor:
-        same = problem.but(history=min(problem.history, validation.history), discount=1.0)
-        if cost_on(validation, same, discount=measured.discount) <= _NEAR_BEST * best:
-            return "the estimate of the load upsets it, so raise track_time, or clear track"
     return MORE_DATA
 
 

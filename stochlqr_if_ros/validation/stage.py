@@ -14,11 +14,11 @@ from ..findings import Finding, ruled_out_by
 from ..identification.dataset import Dataset
 from ..identification.grouping import MomentCache
 from ..valuation.stage import Valuation
-from .decide import Verdict, decide
+from .decide import MORE_DATA, Verdict, decide
 from .margins import Margins
 from .measure import measure
 from .measurement import Measurement
-from .remedies import MORE_DATA, remedy_for
+from .remedies import remedy_for
 from .validator import OutOfTimeError, Validator
 
 _MUCH_THINNED = 0.5  # Of the steps are left, so thinning may have lost what matters.
@@ -61,7 +61,7 @@ class Check:
         return {
             "gain_margin": margins.upper if margins else np.nan,
             "lower_gain_margin": margins.lower if margins else np.nan,
-            "delay_margin": margins.delay * self.period if margins else np.nan,
+            "delay_margin": margins.tolerated_delay * self.period if margins else np.nan,
         }
 
     def warnings(self, name: str) -> tuple[Finding, ...]:
@@ -141,7 +141,7 @@ def check_gain(
         decision = decide(measured)
         reasons = [reason for reason, lacks_step in decision.reasons if not lacks_step]
         if lacking := [reason for reason, lacks_step in decision.reasons if lacks_step]:
-            remedy = remedy_for(validator, measured, own.problem if own else None, controller_cost)
+            remedy = remedy_for(validator, measured, own, controller_cost)
             # Where another reason names the cause, more of the same data would not help.
             is_told = reasons and remedy == MORE_DATA
             reasons.append(", and ".join(lacking) + ("" if is_told else f"; {remedy}"))

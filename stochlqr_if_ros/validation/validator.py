@@ -21,7 +21,15 @@ from ..identification.validation_model import ValidationModel
 from ..settings import Settings
 from ..timeline.samples import Samples
 from ..valuation.stage import Valuation
-from .grounds import copied_commands, coverage_of, error_with_commands
+from .decide import MOST_SPREAD
+from .drift import long_memory
+from .grounds import (
+    copied_commands,
+    coverage_of,
+    error_with_commands,
+    response_spread,
+    shows_effect,
+)
 from .measurement import Grounds
 from .newest import newest_count, newest_model
 from .regions import disagreeing_regions
@@ -73,6 +81,7 @@ class Validator:
         newest = newest_count(valuation)
         self.newest = newest_model(dataset, newest, validation, cache)
         self.trials = Trials(stretches_of(list(unflagged.values()), _MOST_STEPS))
+        self.long_memory = long_memory(self.trials.stretches, problem.terms, validation.history)
         self.coverage = coverage_of(self.settings, self.trials.stretches)
         self.grounds = self._grounds(dataset.moments[valuation.unflagged].sum(axis=0), newest)
 
@@ -81,8 +90,13 @@ class Validator:
         squares = problem.layout.unpack(total / problem.layout.steps(total))
         weights = scipy.linalg.block_diag(problem.Q, problem.R)
         farthest = int(self.coverage.nearby.argmin())
+        spread = response_spread(self.validation, self.resamples)
         return Grounds(
-            error_with_commands=error_with_commands(self.validation, self.trials),
+            shows_effect=shows_effect(self.validation),
+            response_spread=spread,
+            error_with_commands=np.nan
+            if spread <= MOST_SPREAD
+            else error_with_commands(self.validation, self.trials),
             copies=copied_commands(settings, self.trials.stretches),
             unexcited=self._unexcited(),
             nearby=float(self.coverage.nearby[farthest]),

@@ -13,6 +13,7 @@ from scipy.io import loadmat
 from stochlqr_if_ros import Controller, DataError, Error, replay
 from stochlqr_if_ros.benchmark.machines import logged, replayed
 from stochlqr_if_ros.simulation.machines import Motion, wrapped
+from stochlqr_if_ros.simulation.systems import flown_law
 
 
 @cache
@@ -119,6 +120,25 @@ def test_an_angle_goes_the_short_way_round():
         path.append(motion.position[0, 0])
     assert min(path) > 2.75
     assert path[-1] == pytest.approx(2 * np.pi - 2.8, abs=0.02)
+
+
+def test_a_first_state_that_is_a_whole_turn_away_gives_no_kick():
+    result = json.loads(json.dumps(machine("pendulum").result))
+    result["controller"]["tracking"]["holding_slope"] = [[-2.0]]  # As without a term for gravity.
+    law, twin = (Controller.from_dict(result) for _ in range(2))
+    for angle in law.state_offset[0] + np.array([0.02, 0.03]):
+        assert law.step([angle - 2 * np.pi, 0]) == pytest.approx(twin.step([angle, 0]))
+
+
+def test_the_benchmarks_linear_law_is_the_controller():
+    controller = Controller.from_dict(machine("arm").result)
+    law, x0 = flown_law(controller), controller.state_offset
+    controller.reset(x0, controller.input_offset)
+    memory = np.zeros(len(law.A))
+    for y in np.random.default_rng(0).normal(0, 1e-6, (50, 2)):
+        u = law.C @ memory + law.D @ y
+        memory = law.A @ memory + law.B @ y + law.E @ u
+        assert controller.step(x0 + y) - controller.input_offset == pytest.approx(u, abs=1e-10)
 
 
 def with_a_quaternion():

@@ -15,6 +15,7 @@ from support import ROOT
 pytest.importorskip("rclpy")
 import rclpy
 from nodes import ARRAY, JOINTS, diagnosed, scored, send, set_parameters
+from std_msgs.msg import Float64MultiArray
 
 from stochlqr_if_ros import Controller
 from stochlqr_if_ros.ros.loopback import SIMULATOR, ros_arguments, running
@@ -113,7 +114,7 @@ def test_a_clock_that_unstamped_states_ought_to_follow_is_named(rig):
     diagnosed(probe, "time", "use_sim_time is off")
 
 
-def test_the_manuals_pilot_adopts_the_controller_and_its_cost_falls(rig):
+def test_the_manuals_pilot_adopts_the_controller_and_follows_a_set_point(rig):
     exec((ROOT / "docs/node.md").read_text().split("```python")[1].split("```")[0], manual := {})
     truth = Rig(ROBOTS["quadrotor"](), Flaws(noisy=True, lagging=True))
     scale = np.array([0.03, 0.03, 0.03, 0.05, 0.05, 0.1, 0.5, 2.0])
@@ -121,8 +122,10 @@ def test_the_manuals_pilot_adopts_the_controller_and_its_cost_falls(rig):
     assert truth.system.cost(law_of([poor]), np.eye(6), np.eye(2)) < np.inf
     values = {key: SETTINGS[key] for key in ("state.signals", "input.signals", "input.offset")}
     values |= {"state.scale": scale[:6].tolist(), "input.scale": scale[6:].tolist(), "ridge": 1e-7}
-    rig.start(values | {"history": 4, "split.gap": 30, "exact": "never", "check_budget": 100})
+    values |= {"track": ["/quadrotor/state.position[0:2]"], "history": 4, "exact": "never"}
+    rig.start(values | {"split.gap": 30, "check_budget": 100})
     names, costs = values["state.signals"], {False: [], True: []}
+    positions, goal = [], None
     first = Controller([poor], input_offset=HOVER_INPUT)
 
     class Measured(manual["Pilot"]):
@@ -130,18 +133,24 @@ def test_the_manuals_pilot_adopts_the_controller_and_its_cost_falls(rig):
             super().on_state(state)
             x = np.r_[state.position, state.velocity] / scale[:6]
             costs[self.controller is not first].append(x @ x)
+            positions.append(state.position[:2])
 
     pilot = Measured(first, names, truth.robot.period, np.array([0.3, 1.0]))
+    goals = pilot.create_publisher(Float64MultiArray, "quadrotor/set_point", 1)
     words = ros_arguments({"steps": 20_000, "speed": json.dumps(100.0)})
     deadline = time.monotonic() + 200
     with running(SIMULATOR, words):
-        while len(costs[True]) < 1500 and time.monotonic() < deadline:
+        while len(costs[True]) < 3000 and time.monotonic() < deadline:
             rclpy.spin_once(pilot, timeout_sec=0.1)
             if len(costs[False]) > 3000 and not costs[True]:
                 pilot.adopt()
+            if len(costs[True]) >= 1500 and pilot.goal is None:
+                goal = 0.9 * np.array(pilot.range["max"])
+                goals.publish(Float64MultiArray(data=goal))
     pilot.destroy_node()
-    assert len(costs[True]) >= 1500, pilot.offered
-    assert np.mean(costs[True][300:]) < 0.5 * np.mean(costs[False])
+    assert len(costs[True]) >= 3000, pilot.offered
+    assert np.mean(costs[True][300:1500]) < 0.5 * np.mean(costs[False])
+    assert np.mean(positions[-1000:], axis=0) == pytest.approx(goal, rel=0.2)
 
 
 def test_a_full_disk_marks_the_controller_stale_until_its_data_are_used(rig):
