@@ -25,7 +25,7 @@ _RATES = 0.25 * 2.0 ** -np.arange(0, 12.5, 0.5)  # Per step, the fastest first.
 _GAIN_ROOM = 2.0  # The loop must stand commands this many times as strong, or as weak.
 _DELAY_ROOM = 2.0  # Steps, likewise.
 _SLACK = 1.25  # Where the regulator alone barely has such room, it is not asked for.
-_COSTLIER = 1.05  # What the estimate's noise may add to the cost ...
+_COSTLIER = 1.02  # What the estimate's noise may add to the cost ...
 _UNNOTICED = 2e-3  # ... unless it is below this share of the cost of one scale of every state.
 
 

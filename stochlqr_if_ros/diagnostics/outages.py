@@ -23,6 +23,7 @@ _WINDOW = 25  # Steps over which motion is averaged for a first guess.
 _ROUNDS = 4  # Of labelling and refitting; the labels seldom change after the second.
 _LEAST_SHARE = 0.02  # Of the steps. Fewer bend the model by about as little.
 _NO_EFFECT = 0.15  # The share of the expected effect that may still show.
+_STILL = 0.3  # Of its deviation. A state that goes farther is creeping after a slow ramp.
 _COMPARABLE = 0.5  # Of the usual size. Friction swallows smaller commands with the output on.
 
 
@@ -46,7 +47,10 @@ def off_steps(trial: Trial) -> Bools:
     squares = trial.changes**2 / (np.mean(trial.changes**2, axis=0) + trial.floor)
     liveliness = np.convolve(squares.sum(axis=1), np.ones(min(_WINDOW, len(none))), "same")
     guesses = none, liveliness < np.median(liveliness)
-    found = (_settled(trial, guess, still) for guess in guesses for still in (False, True))
+    # The trial is linear, so gravity or drag that cancels a command would pass for coasting.
+    is_curved = any(term.function != "sign" for term in trial.settings.parsed_terms.each)
+    ways = (True,) if is_curved else (False, True)
+    found = (_settled(trial, guess, still) for guess in guesses for still in ways)
     return max(found, key=np.count_nonzero)
 
 
@@ -76,12 +80,22 @@ def _settled(trial: Trial, off: Bools, stands_still: bool) -> Bools:
     on, off = ~off & is_driven, off & is_driven
     if off.mean() < _LEAST_SHARE or not (on.any() and inside.any()):
         return none
+    if stands_still and _travel(trial, inside) > _STILL:
+        return none
     shown = 1 + np.sum(errors[inside] * effect[inside]) / np.sum(effect[inside] ** 2)
     sizes = [commands, commands - commands[on].mean(axis=0), effect]
     if stands_still:  # Under a steady command, so does a nonlinear robot that has settled.
         sizes.append(np.diff(commands, axis=0, prepend=commands[:1]))
     is_comparable = all(_size(own[inside]) > _COMPARABLE * _size(own[on]) for own in sizes)
     return off if abs(shown) < _NO_EFFECT and is_comparable else none
+
+
+def _travel(trial: Trial, chosen: Bools) -> float:
+    """How far the states go within the usual run of chosen steps, over their own deviation."""
+    runs = np.cumsum(~chosen)[chosen]
+    net = np.array([np.bincount(runs, own)[runs] for own in trial.changes[chosen].T])
+    spread = trial.regressors[:, : trial.layout.nx].std(axis=0) + 1e-300
+    return float((np.median(np.abs(net), axis=1) / spread).max())
 
 
 def _newest(trial: Trial) -> Bools:

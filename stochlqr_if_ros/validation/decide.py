@@ -16,7 +16,8 @@ SOUND_SHARE = 0.9  # Of the resamples.
 UNSAFE_SHARE = 0.5  # Below it, the loop is more likely unstable than not.
 STEADY_SHARE = 0.85  # Of the models with a long memory, which are less certain.
 MOST_SPREAD = 0.35  # Of the response to a step.
-COMMANDS_HELP = 0.25  # The held-out squared error with the commands, over that without them.
+# The held-out squared error with the commands, over that without them.
+COMMANDS_ALONE, COMMANDS_RULE, COMMANDS_HELP = 0.05, 0.25, 0.75
 LEAST_NEARBY = 0.003  # Of the steps, that must lie near the operating point in each state.
 MOST_MISS = 0.05  # Of the logged range.
 GAIN_FLOOR = 1.1  # The factor by which commands may be stronger or weaker.
@@ -43,6 +44,15 @@ class Rule:
     reason: Callable[[Measurement], str]  # The cause, and the next step unless `needs_remedy`.
     otherwise: Verdict = Verdict.DOUBTFUL
     needs_remedy: bool = False  # The next step is found by trying changes of setting.
+
+
+def _predicts(m: Measurement) -> bool:
+    grounds = m.grounds
+    if grounds.error_with_commands <= COMMANDS_RULE or not grounds.shows_effect:
+        return True  # With no effect at all, the rule before this one says more.
+    # Resamples also agree on what only the prior has decided.
+    is_borne_out = not grounds.rests_on_prior or grounds.error_with_commands <= COMMANDS_HELP
+    return grounds.response_spread <= MOST_SPREAD and is_borne_out
 
 
 def _stability(m: Measurement) -> str:
@@ -91,16 +101,11 @@ RULES = (
     ),
     Rule(
         "The model predicts",
-        f"The resamples answer a step alike, to {MOST_SPREAD:.0%}; or over many held-out steps, "
-        f"the commands cut some state's squared error by {1 - COMMANDS_HELP:.0%}.",
-        lambda m: (
-            m.grounds.response_spread <= MOST_SPREAD
-            or m.grounds.error_with_commands <= COMMANDS_HELP
-            or not m.grounds.shows_effect  # The rule above says more.
-        ),
-        lambda m: (
-            f"the effect of a command is uncertain by {m.grounds.response_spread:.0%}; {MORE_DATA}"
-        ),
+        f"Over many held-out steps, the commands cut some state's squared error by "
+        f"{1 - COMMANDS_RULE:.0%}. If the resamples answer a step alike, to {MOST_SPREAD:.0%}, "
+        f"{1 - COMMANDS_HELP:.0%} will do, and none is asked where no prior is needed.",
+        _predicts,
+        lambda m: f"the logs do not settle what a command does; {MORE_DATA}",
     ),
     Rule(
         "The commands are causes",
@@ -156,8 +161,9 @@ RULES = (
     ),
     Rule(
         "It does not drift",
-        f"Where a memory far longer predicts better, on {STEADY_SHARE:.0%} of such models.",
-        lambda m: m.steady_share >= STEADY_SHARE,
+        f"Where a memory far longer predicts better, on {STEADY_SHARE:.0%} of such models; unless "
+        f"the commands explain {1 - COMMANDS_ALONE:.0%} of the held-out motion.",
+        lambda m: m.steady_share >= STEADY_SHARE or m.grounds.error_with_commands <= COMMANDS_ALONE,
         lambda m: (
             f"the slow motion is not settled, and the loop drifts away on {1 - m.steady_share:.0%} "
             f"of the models with a long memory; {MORE_DATA}, or set a longer period"

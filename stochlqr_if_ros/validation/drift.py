@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
+from scipy.special import chdtri
 
 from ..core.arrays import Floats
 from ..core.lifting import by_lag
@@ -18,11 +19,11 @@ from ..core.lyapunov import root_of
 from ..core.terms import Terms
 from ..identification.runs import Stretch, usual_length
 
-_EDGES = (0, 1, 2, 3, 4, 6, *(2**k for k in range(3, 11)))  # Of the blocks, in steps ago.
+_EDGES = (0, 1, 2, 3, 4, 6, *(2**k for k in range(3, 9)))  # Of the blocks, in steps ago.
 _MOST_REGRESSORS = 300
 _STEPS_PER_REGRESSOR = 4
 _COLLINEAR = 1e-11  # Of the largest variance, as for a rate that is a difference of positions.
-_SIGNIFICANT = 2.5  # Deviations of chi-square, by which further blocks must help some state.
+_CHANCE = 0.05  # That further blocks seem to help some state when they help none.
 _DRAWS = 200
 
 
@@ -66,6 +67,8 @@ def long_memory(stretches: Sequence[Stretch], terms: Terms, history: int) -> Lon
 
 def _rows(stretch: Stretch, terms: Terms, edges: Sequence[int]) -> Floats:
     """For each step with enough of a past: the change of the state, then the means by block."""
+    if stretch.past > 1 and not np.ptp(stretch.states[: stretch.past], axis=0).any():
+        stretch = stretch.after_rest(stretch.inputs[0], edges[-1])  # As long a rest as it takes.
     states = stretch.states[:-1]
     signals = [states, stretch.inputs]
     if terms:
@@ -100,4 +103,4 @@ class _Fit:
             return False
         noise = np.abs(longer.noise.diagonal()) + 1e-300
         gained = self.noise.diagonal() * self.freedom / noise - longer.freedom
-        return bool(gained.max() > more + _SIGNIFICANT * np.sqrt(2 * more))
+        return bool(gained.max() > chdtri(more, _CHANCE / len(noise)))

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-import scipy.linalg
 
 from .. import findings
 from ..control.synthesis import Synthesis
@@ -17,15 +16,14 @@ from ..identification.arx import ArxModel
 from .margins import margins_of
 from .measurement import Measurement
 from .settling import controller_of, flown_miss, set_point_ends, steady_state
+from .slow_modes import only_unreached_modes_are_slow
 from .spectrum import Spectrum
 from .validator import FEWEST_RESAMPLES, Validator
 
 _BY_FREQUENCY = 80  # Lifted states, past which resamples are judged in the frequency domain.
-_REACHED = 0.1  # Of the loop's response to a step: a mode with a larger share is within reach.
 _ACROSS = 10  # Resamples that are tried at each set-point.
 _CHANCE = 2.0  # Deviations over the resamples, by which a loop may seem to miss its target.
 _DEVIATIONS = 2.2  # Of the log of the cost, on either side of its interval's middle.
-_RESPONSE_STEPS = 400
 _INSIDE = 0.9  # Of the way to each end of the range, which is where the limits may just suffice.
 _DOUBTS = (
     findings.THINNED_COMMANDS,
@@ -47,7 +45,17 @@ def measure(
     validation = validator.validation
     discount = 1.0
     cost, costs, spectrum = _costs(validator, gain, discount)
-    if not np.isfinite([cost, *costs]).all() and _only_unreached_modes_are_slow(validator, gain):
+    holds_on_longer = cost < np.inf and all(
+        model.cost(gain) < np.inf for model in validator.timed(validation.longer)
+    )
+    is_clear = holds_on_longer and np.isfinite(costs).all()
+    if not is_clear and only_unreached_modes_are_slow(
+        validation.model,
+        validator.timed(validator.resamples),
+        gain,
+        validation.slow,
+        validator.grounds.response_spread,
+    ):
         discount = validation.slow
         cost, costs, spectrum = _costs(validator, gain, discount)
 
@@ -85,7 +93,7 @@ def measure(
         measured,
         best_cost=validator.best_cost(discount) or np.nan,
         holds_with_flagged=holds_on(validator.with_flagged),
-        holds_on_longer=all(map(holds_on, validator.timed(validation.longer))),
+        holds_on_longer=holds_on_longer or all(map(holds_on, validator.timed(validation.longer))),
         steady_share=memory.steady_share(gain) if memory and discount == 1 else 1.0,
         failing_region=next(failing, ""),
         cost_interval=_interval(validator, cost, costs),
@@ -177,32 +185,6 @@ def _costs(
         ratio = spectrum.cost_ratio(model) if spectrum and is_large else None
         costs.append(model.cost(gain) if ratio is None else ratio * cost)
     return cost, np.array(costs), spectrum
-
-
-def _only_unreached_modes_are_slow(validator: Validator, gain: Floats) -> bool:
-    """Whether the loop has slow modes, and no input reaches any of them. No gain is then to blame.
-
-    This is Hautus's test, w' B = 0, with a yardstick: what those modes add to the response to a
-    step of the commands, over as long as a trajectory lasts, must be small beside that response.
-    """
-    validation = validator.validation
-    model, nx = validation.model, validation.samples.nx
-    if replace(model, discount=validation.slow).cost(gain) == np.inf:
-        return False
-    lifting = model.lifting(gain)
-    A, B = model.dynamics(lifting)
-    closed = A - B @ lifting.on_state(gain)
-    poles, left, right = scipy.linalg.eig(closed, left=True)
-    if not (is_slow := np.abs(poles) >= validation.slow).any():
-        return False
-    left, right = left[:, is_slow].conj().T, right[:, is_slow]
-    reached = right @ np.linalg.solve(left @ right, left @ B)
-    steps = round(1 / (1 - validation.slow))
-    push, response, largest = B, np.zeros((nx, B.shape[1])), 0.0
-    for _ in range(min(steps, _RESPONSE_STEPS)):
-        response, push = response + push[:nx], closed @ push
-        largest = max(largest, float(np.linalg.norm(response)))
-    return bool(steps * np.linalg.norm(reached[:nx]) < _REACHED * largest)
 
 
 def _expected_regret(validator: Validator, gain: Floats, problem: Problem) -> float:

@@ -13,6 +13,7 @@ class Grounds:
     """What the logs can tell, whatever the gain."""
 
     shows_effect: bool
+    rests_on_prior: bool  # The logs alone leave the response open.
     response_spread: float  # Over the resamples, as a share of the response to a step.
     error_with_commands: float  # Held out, over that without them. NaN where it is not needed.
     copies: tuple[str, ...]  # Commands that are the next state.

@@ -13,6 +13,8 @@ from .measurement import Measurement
 from .validator import Validator
 
 _NEAR_BEST = 2.0  # Times the best cost: a gain within this does well.
+_TRIED = 16  # Resamples, on all of which the plain regulator must hold.
+_CLEARLY = 0.9  # Of the cost, that a change must leave at most.
 _LOWER_RIDGE = 1e-4  # The factor that is tried; `init` searches as wide a range.
 
 
@@ -31,28 +33,36 @@ def remedy_for(
     if is_poor and controller_cost <= COSTLY * best:
         return "no static gain does well on this robot, so use the controller, which has memory"
     validation = validator.validation
-    if own.tracking and is_poor:
-        models = [
-            replace(m, discount=measured.discount) for m in (validation.model, *validation.longer)
+    if own.tracking:
+        models = validation.model, *validation.longer, *validator.resamples[:_TRIED]
+        costs = [
+            replace(m, discount=measured.discount).cost(own.gain) for m in validator.timed(models)
         ]
-        costs = [model.cost(own.gain) for model in models]
         if costs[0] <= min(_NEAR_BEST * best, 1e299) and np.isfinite(costs).all():
             return "the estimate of the load upsets it, so raise track_time, or clear track"
-    for words, changed in validator.timed(_changes(validator, own.problem) if is_poor else ()):
+    if not is_poor:
+        return MORE_DATA
+    same = own.problem.but(history=min(own.problem.history, validation.history), discount=1.0)
+    # Trials are of controllers, without the flagged trajectories, so they must beat such a one.
+    unchanged = cost_on(validation, same, discount=measured.discount)
+    if validator.with_flagged and unchanged <= min(
+        _NEAR_BEST * best, _CLEARLY * measured.cost, 1e299
+    ):
+        return f"flagged trajectories bend the model, so {validator.grounds.quarantine_remedy}"
+    for words, changed in validator.timed(_changes(validator, own.problem, same)):
         cost = cost_on(validation, changed, discount=measured.discount)
-        if cost <= _NEAR_BEST * best and cost < measured.cost:
+        if cost <= _NEAR_BEST * best and cost < _CLEARLY * min(measured.cost, unchanged):
             return words
     return MORE_DATA
 
 
-def _changes(validator: Validator, problem: Problem) -> Iterator[tuple[str, Problem]]:
+def _changes(
+    validator: Validator, problem: Problem, same: Problem
+) -> Iterator[tuple[str, Problem]]:
     validation, settings = validator.validation, validator.settings
-    same = problem.but(history=min(problem.history, validation.history), discount=1.0)
     quarantine = validator.grounds.quarantine_remedy
     # Every trial leaves the flagged trajectories out, so each remedy must do so too.
     also = f", and {quarantine}" if validator.with_flagged else ""
-    if validator.with_flagged:
-        yield f"flagged trajectories bend the model, so {quarantine}", same
     lower = float(f"{problem.ridge * _LOWER_RIDGE:.0e}")
     yield f"the ridge bends the model, so set ridge: {lower:g}{also}", same.but(ridge=lower)
     if not problem.constant:

@@ -81,7 +81,11 @@ class Validator:
         newest = newest_count(valuation)
         self.newest = newest_model(dataset, newest, validation, cache)
         self.trials = Trials(stretches_of(list(unflagged.values()), _MOST_STEPS))
-        self.long_memory = long_memory(self.trials.stretches, problem.terms, validation.history)
+        self.long_memory = (
+            long_memory(self.trials.stretches, problem.terms, validation.history)
+            if validation.predictive
+            else None
+        )
         self.coverage = coverage_of(self.settings, self.trials.stretches)
         self.grounds = self._grounds(dataset.moments[valuation.unflagged].sum(axis=0), newest)
 
@@ -91,11 +95,14 @@ class Validator:
         weights = scipy.linalg.block_diag(problem.Q, problem.R)
         farthest = int(self.coverage.nearby.argmin())
         spread = response_spread(self.validation, self.resamples)
+        rests_on_prior = self.validation.prior != NO_PRIOR
+        is_known = spread <= MOST_SPREAD and not rests_on_prior and not self.long_memory
         return Grounds(
+            rests_on_prior=rests_on_prior,
             shows_effect=shows_effect(self.validation),
             response_spread=spread,
             error_with_commands=np.nan
-            if spread <= MOST_SPREAD
+            if is_known
             else error_with_commands(self.validation, self.trials),
             copies=copied_commands(settings, self.trials.stretches),
             unexcited=self._unexcited(),

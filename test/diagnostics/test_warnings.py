@@ -74,7 +74,8 @@ def test_a_constant_term_makes_the_offsets_irrelevant(cli, tmp_path):
     near = {"constant": True, "state.offset": 3e6 - 40}
     found = cli.replay(bag, values=SIGNALS | near)
     assert_close(found["K"], refit(random_runs(0), np.eye(3), np.eye(2), 1e-3, True)[3], 1e-6)
-    assert found["warnings"] == []
+    (only,) = found["warnings"]  # The fit is right, but no log goes where K is to hold the robot.
+    assert "hardly come near the offset" in only
     said = cli("replay", bag, values=SIGNALS | {"constant": True}).err
     assert "offsets" in said
     assert "never varies" not in said

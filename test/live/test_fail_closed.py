@@ -195,7 +195,7 @@ def test_a_check_that_a_busy_store_spoils_is_made_again(live, monkeypatch):
     monkeypatch.setattr(worker, "_IDLE_SECONDS", 0.0)
     good = live.summaries[-1]
     with monkeypatch.context() as patch:
-        patch.setattr(stage, "ValidationModel", failing(StoreError("locked")))
+        patch.setattr(stage, "Validator", failing(StoreError("locked")))
         live.fly(30, 40)
     live.assert_keeps(good)
     assert live.fly(0, 0)["verdict"] == "sound"

@@ -10,7 +10,7 @@ from bags import TYPES, column, warned
 from rosbags.highlevel import AnyReader
 from support import ROOT
 
-from stochlqr_if_ros import replay
+from stochlqr_if_ros import Controller, replay
 from stochlqr_if_ros.benchmark.metrics import auroc
 from stochlqr_if_ros.logs.discover import find_logs
 from stochlqr_if_ros.logs.reading import reduce_log
@@ -92,9 +92,21 @@ def test_no_linear_model_is_trusted_on_the_pendulum(cli, data, tmp_path):
             ["position", "velocity"],
             ["torque"],
         )
-        for check in (found["check"], found["controller"]["check"]):
-            assert check["verdict"] != "sound"
-            assert found["model"]["terms"] or "one linear model does not fit" in check["reason"]
+        linear = cli.replay(log, "--config", tmp_path / "robot.yaml", "--set", "terms=[]")
+        assert "sound" not in (linear["check"]["verdict"], linear["controller"]["check"]["verdict"])
+        if found["controller"]["check"]["verdict"] == "sound":
+            assert [own["term"] for own in found["model"]["terms"]] == ["sin(position)"]
+            assert np.abs(swing(Controller.from_dict(found))).max() < 0.3
+
+
+def swing(law):
+    """The last second of a minute, on a pendulum of about that size, let go at 1 rad."""
+    angle, speed, angles = 1.0, 0.0, []
+    for _ in range(round(60 / law.period)):
+        torque = law.step([angle, speed])[0]
+        speed += law.period * (6.6 * torque - 20 * np.sin(angle))
+        angles.append(angle := angle + law.period * speed)
+    return angles[-round(1 / law.period) :]
 
 
 def test_the_qube_has_the_poles_of_a_pendulum_of_its_size(cli, data, tmp_path):

@@ -79,13 +79,27 @@ def test_the_papers_linear_plants_are_sound(name, seed):
     assert (found.verdict, found.warnings) == ("sound", [])
 
 
-@pytest.mark.parametrize("seed", [1011, 1051, 1236, 1300, 2062])
-def test_short_logs_on_which_the_validation_model_holds_an_unstable_loop_are_doubted(seed):
-    gain = judged_gains(*random_logs(seed), seed)[0]["gains"]["controller"]
+def careless(seed):
+    return judged_gains(*random_logs(seed), seed)[0]["gains"]["controller"]
+
+
+@pytest.mark.parametrize(
+    ("seed", "words"),
+    [
+        (1001, "not on a longer one"),
+        (1020, "not on a longer one"),
+        (1173, "not on a longer one"),
+        (1065, "drifts away"),
+        (1247, "drifts away"),
+        (1243, "do not settle what a command does"),
+    ],
+)
+def test_poor_logs_on_which_the_validation_model_holds_an_unstable_loop_are_doubted(seed, words):
+    gain = careless(seed)
     assert gain["cost"] == np.inf
     assert gain["check"]["stable_share"] >= 0.9
     assert gain["check"]["verdict"] == "doubtful"
-    assert "not on a longer one" in gain["check"]["reason"]
+    assert words in gain["check"]["reason"]
 
 
 def test_a_pilot_with_memory_and_no_dither_is_not_believed():

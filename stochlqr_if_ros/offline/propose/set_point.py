@@ -20,12 +20,13 @@ from ...identification.term_search import rate_pairs
 from ...identification.time_scales import motion_times
 from ...identification.validation_model import ValidationModel
 from ...timeline.rest import NEAR_REST
-from .draft import Proposal, rounded_to_scale
+from .draft import Proposal, rounded, rounded_to_scale
 
 _CLEARLY_STEERED = 0.2  # Of a state's scale, for one scale of the steady states and commands.
 _WEIGHTS = (2.0, 4.0, 8.0, 16.0)
 _SLUGGISH = 1.0  # The loop's time constant, over the time that the robot took to move.
-_RESAMPLES = 8
+_RESAMPLES = 12
+_SLOWER = (1, 2, 4, 8)  # Factors by which the estimate of the load is slowed, in turn.
 _PASSES = 20  # Of the search for an equilibrium, which the terms make nonlinear.
 _ZERO = 0.02  # Of a signal's scale: an offset this near to zero is zero, within the fit's error.
 _OUTLYING = 0.002  # Of the samples, on either side.
@@ -44,14 +45,34 @@ def choose_set_point(
     steered = list(proposal.settings.tracked) or steerable_states(regulator.model, _CLEARLY_STEERED)
     if not steered or not is_steerable(regulator.model, steered):
         return
-    if "track" not in proposal.given:
-        flown = offset_free(regulator.model, design.fit, regulator.gain, steered).as_gain()
-        if _holds_as_often(validation, flown, regulator.gain):
-            names = [proposal.settings.states[k] for k in steered]
-            proposal.suggest("track", names, "Here: those that steady commands steer.")
-    if proposal.settings.track and "cost.q" not in proposal.given:
+    _choose_track(proposal, validation, regulator, design, steered)
+    settings = proposal.settings
+    if settings.track and not settings.track_time and "cost.q" not in proposal.given:
         _choose_weights(proposal, validation, regulator, design, stretches)
     _choose_offsets(proposal, design, regulator.model, steered, stretches)
+
+
+def _choose_track(
+    proposal: Proposal,
+    validation: ValidationModel,
+    regulator: Synthesis,
+    design: Design,
+    steered: list[int],
+) -> None:
+    """Track them if some speed of the estimate holds. The model may overrate how fast it can be."""
+    law, period = (
+        offset_free(regulator.model, design.fit, regulator.gain, steered),
+        proposal.settings.period,
+    )
+    for slower in _SLOWER if period else _SLOWER[:1]:
+        rate = law.rate / slower
+        if _holds_as_often(validation, replace(law, rate=rate).as_gain(), regulator.gain):
+            names = [proposal.settings.states[k] for k in steered]
+            proposal.suggest("track", names, "Here: those that steady commands steer.")
+            if slower > 1:  # Half that speed, so as not to be on the edge.
+                reason = "Here: a faster estimate does not hold on a longer model."
+                proposal.suggest("track_time", rounded(2 * period / rate, 2), reason)
+            return
 
 
 def _choose_weights(

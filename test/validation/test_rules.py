@@ -1,0 +1,94 @@
+"""Each claim of a sound verdict, on a plant where it alone is false."""
+
+import numpy as np
+import pytest
+from plants import first_order, held
+from support import ROOT
+
+from stochlqr_if_ros import replay
+from stochlqr_if_ros.benchmark import machines, verdicts
+from stochlqr_if_ros.benchmark.machines_report import machines_text, summarised
+from stochlqr_if_ros.validation.decide import RULES
+
+
+def motor(gain=1.0, count=8, seed=0, pole=0.9):
+    commands = [held(500, seed=seed + k) for k in range(count)]
+    return [(gain * first_order(u, pole, seed=seed + k), u[:-1]) for k, u in enumerate(commands)]
+
+
+def check_of(runs, **settings):
+    return replay(runs, ridge=1e-8, constant=True, **settings).to_dict()["controller"]["check"]
+
+
+def test_the_manual_prints_the_rules():
+    table = "".join(f"| {r.claim} | {r.evidence} | `{r.otherwise.value}` |\n" for r in RULES)
+    assert table in (ROOT / "docs/check.md").read_text(), table
+
+
+def test_the_set_points_are_those_that_the_logs_cover_and_the_limits_allow():
+    runs = motor()
+    ends = check_of(runs, track=["x[0]"])["set_points"]
+    logged = np.quantile(np.concatenate([x for x, _ in runs]), [0.005, 0.995])
+    assert [*ends["min"], *ends["max"]] == pytest.approx(logged, rel=0.02)
+    limited = check_of([(x, u.clip(max=9)) for x, u in runs], track=["x[0]"], input_max=9.0)
+    assert limited["set_points"]["max"][0] <= 9
+    assert check_of(runs)["set_points"] is None
+
+
+def test_an_operating_point_that_no_log_comes_near_is_doubted():
+    assert check_of(motor(), track=["x[0]"])["verdict"] == "sound"
+    check = check_of(motor(), track=["x[0]"], state_offset=20.0)
+    assert (check["verdict"], "hardly come near" in check["reason"]) == ("doubtful", True)
+
+
+def test_a_loop_that_settles_far_from_its_target_is_doubted_until_it_tracks():
+    loaded = [(x, u + 2) for x, u in motor()]
+    assert "from its target" in check_of(loaded)["reason"]
+    assert check_of(loaded, track=["x[0]"])["verdict"] == "sound"
+
+
+def test_a_command_that_copies_the_next_state_is_no_cause():
+    check = check_of([(x, x[1:]) for x, _ in motor()])
+    assert check["verdict"] != "sound"
+    assert "copy of the next state" in check["reason"]
+
+
+def test_a_tried_gain_needs_room_too():
+    def tried(gain):
+        return replay(motor(), ridge=1e-8, try_gain=[[gain]]).to_dict()["tried"]
+
+    edge = tried(1.0)["gain_margin"]
+    assert edge == pytest.approx(19, rel=0.05)  # The pole is 0.9 - 0.1 K.
+    assert tried(edge / 3)["input_margins"][0]["gain_margin"] == pytest.approx(3, rel=0.01)
+    assert "edge of stability" in tried(edge / 1.05)["reason"]
+
+
+def test_a_tried_gain_must_keep_tied_inputs_together():
+    runs = [(x, np.column_stack([u, u])) for x, u in motor()]
+    together, apart = (
+        replay(runs, ridge=1e-8, try_gain=gain).to_dict()["tried"]
+        for gain in ([[0.3], [0.3]], [[0.6], [0.0]])
+    )
+    assert together["verdict"] == "sound"
+    assert "drives inputs apart" in apart["reason"]
+
+
+def test_a_gain_that_fails_on_the_newest_trajectories_is_unsafe():
+    runs = motor(count=20) + motor(gain=-1.0, count=3, seed=50)
+    check = check_of(runs, track=["x[0]"], quarantine=True)
+    assert check["verdict"] == "unsafe"
+    assert "set window: 3" in check["reason"]
+    assert check_of(runs[-3:], track=["x[0]"])["verdict"] == "sound"
+
+
+def test_the_benchmark_of_machines_counts_traps_apart():
+    traps = [machines.trap("flywheel", style, 100) for style in ("elsewhere", "changed")]
+    figures = summarised([machines.case("flywheel", "tests", 100)], traps)
+    assert traps[0]["check"]["verdict"] == "doubtful"
+    assert figures["checks"]["tests"]["good: sound"] == [1, 1]
+    assert figures["checks"]["all"]["misses by 5%: sound"][0] == 0
+    assert "elsewhere" in machines_text(figures)
+
+
+def test_following_a_remedy_gets_somewhere():
+    assert {"remedy": "record more", "improves": True} in verdicts.case(1024)["remedies"]
