@@ -122,7 +122,7 @@ def test_the_manuals_pilot_adopts_the_controller_and_follows_a_set_point(rig):
     assert truth.system.cost(law_of([poor]), np.eye(6), np.eye(2)) < np.inf
     values = {key: SETTINGS[key] for key in ("state.signals", "input.signals", "input.offset")}
     values |= {"state.scale": scale[:6].tolist(), "input.scale": scale[6:].tolist(), "ridge": 1e-7}
-    values |= {"track": ["/quadrotor/state.position[0:2]"], "history": 4, "exact": "never"}
+    values |= {"track": values["state.signals"][:2], "history": 4, "exact": "never"}
     rig.start(values | {"split.gap": 30, "check_budget": 100})
     names, costs = values["state.signals"], {False: [], True: []}
     positions, goal = [], None
