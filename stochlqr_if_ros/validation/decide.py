@@ -252,6 +252,21 @@ RULES = (
         lambda m: m.holds_on_newest,
         _newest,
     ),
+    Rule(
+        "The model is of today's robot",
+        f"{LASTING} or more such trajectories answer a step as the model does, to "
+        f"{MOST_SPREAD:.0%}.",
+        lambda m: (
+            m.grounds.newest_gap <= MOST_SPREAD
+            or m.grounds.newest < LASTING
+            or not m.holds_on_newest
+        ),
+        lambda m: (
+            f"the newest {m.grounds.newest} trajectories answer a command differently, by "
+            f"{m.grounds.newest_gap:.0%}; if the robot has changed, set window: {m.grounds.newest} "
+            "or reset"
+        ),
+    ),
 )
 
 

@@ -50,11 +50,11 @@ def shows_effect(validation: ValidationModel) -> bool:
     return any(commands_matter(total.narrowed(p, 0)) for p in (0, min(2, longest), longest))
 
 
-def response_spread(validation: ValidationModel, resamples: Sequence[ArxModel]) -> float:
-    """How far the median resample answers a step from how the model does, over that answer."""
+def response_spread(validation: ValidationModel, others: Sequence[ArxModel]) -> float:
+    """How far the median of `others` answers a step from how the model does, over that answer."""
     nu, steps = validation.samples.nu, _RESPONSE_STEPS + int(validation.problem.delay)
     ours = step_responses(validation.model.coefficients, nu, steps)
-    gaps = [np.mean((step_responses(own.coefficients, nu, steps) - ours) ** 2) for own in resamples]
+    gaps = [np.mean((step_responses(own.coefficients, nu, steps) - ours) ** 2) for own in others]
     return float(np.sqrt(np.median(gaps) / (np.mean(ours**2) + 1e-300)))
 
 

@@ -22,6 +22,7 @@ class Grounds:
     farthest: str  # That state.
     logged_cost: float  # The mean of x'Qx + u'Ru.
     newest: int  # Trajectories at the end that differ from the rest.
+    newest_gap: float  # Between their response to a step and the model's, as a share of that.
     quarantine_remedy: str
     holding_remedy: str
 

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from ..core.arrays import leading
 from ..identification.arx import ArxModel
 from ..identification.dataset import Dataset
 from ..identification.grouping import GroupedSamples, MomentCache
@@ -16,9 +15,13 @@ _COMPARED = 12  # Earlier trajectories, beside which a glitch is told from a cha
 
 
 def newest_count(valuation: Valuation) -> int:
-    """How many trajectories at the end are flagged, or else follow the last change of plant."""
+    """How many trajectories at the end are mostly flagged, or follow the last change of plant."""
     flagged, changes = valuation.flagged, valuation.screening.changes
-    return leading(flagged[::-1]) or (len(flagged) - changes[-1] if changes else 0)
+    # The tail in which flags outnumber the others by most. A change need not show in every one.
+    surplus = np.cumsum(np.where(flagged[::-1], 1, -1))
+    if surplus.max(initial=0) > 0:
+        return int(surplus.argmax()) + 1
+    return len(flagged) - changes[-1] if changes else 0
 
 
 def newest_model(

@@ -110,6 +110,7 @@ class Validator:
             farthest=settings.states[farthest],
             logged_cost=float(np.sum(weights * squares[: len(weights), : len(weights)])),
             newest=newest,
+            newest_gap=response_spread(self.validation, [self.newest]) if self.newest else 0.0,
             quarantine_remedy="raise quarantine_share"
             if settings.quarantine
             else "set quarantine: true",

@@ -93,3 +93,10 @@ def test_the_benchmark_of_machines_counts_traps_apart():
 
 def test_following_a_remedy_gets_somewhere():
     assert {"remedy": "record more", "improves": True} in verdicts.case(1024)["remedies"]
+
+
+def test_a_stable_loop_is_doubted_while_the_newest_trajectories_contradict_the_model():
+    runs = motor(count=20) + motor(gain=0.3, count=4, seed=50)
+    check = check_of(runs, track=["x[0]"], quarantine=True)
+    assert check["verdict"] == "doubtful"
+    assert "answer a command differently" in check["reason"]
