@@ -71,7 +71,7 @@ def _newest(m: Measurement) -> str:
 
 
 def _miss(m: Measurement) -> str:
-    step = "check input.min and input.max" if m.is_tracking else m.grounds.holding_remedy
+    step = m.grounds.tracking_remedy if m.is_tracking else m.grounds.holding_remedy
     return f"{m.missed} settles {m.miss:.0%} of its logged range from its target; {step}"
 
 
@@ -137,8 +137,9 @@ RULES = (
     ),
     Rule(
         "The loop is likely stable",
-        f"On {UNSAFE_SHARE:.0%} of the resamples.",
-        lambda m: m.stable_share >= UNSAFE_SHARE,
+        f"On {UNSAFE_SHARE:.0%} of the resamples; or on the validation model, if they differ by "
+        "what only a prior decided.",
+        lambda m: m.stable_share >= UNSAFE_SHARE or (m.grounds.rests_on_prior and m.cost < np.inf),
         _stability,
         Verdict.UNSAFE,
         needs_remedy=True,

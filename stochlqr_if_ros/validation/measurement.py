@@ -25,6 +25,7 @@ class Grounds:
     newest_gap: float  # Between their response to a step and the model's, as a share of that.
     quarantine_remedy: str
     holding_remedy: str
+    tracking_remedy: str
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,7 @@ from ..identification.validation_model import ValidationModel
 from ..settings import Settings
 from ..timeline.samples import Samples
 from ..valuation.stage import Valuation
-from .decide import MOST_SPREAD
+from .decide import MORE_DATA, MOST_SPREAD
 from .drift import long_memory
 from .grounds import (
     copied_commands,
@@ -97,6 +97,7 @@ class Validator:
         spread = response_spread(self.validation, self.resamples)
         rests_on_prior = self.validation.prior != NO_PRIOR
         is_known = spread <= MOST_SPREAD and not rests_on_prior and not self.long_memory
+        has_limits = np.isfinite(settings.input_limits).any()
         return Grounds(
             rests_on_prior=rests_on_prior,
             shows_effect=shows_effect(self.validation),
@@ -115,6 +116,7 @@ class Validator:
             if settings.quarantine
             else "set quarantine: true",
             holding_remedy=_holding_remedy(settings),
+            tracking_remedy="check input.min and input.max" if has_limits else MORE_DATA,
         )
 
     def timed(self, items: Iterable[Item]) -> Iterator[Item]:
