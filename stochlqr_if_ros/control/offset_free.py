@@ -26,7 +26,7 @@ _GAIN_ROOM = 2.0  # The loop must stand commands this many times as strong, or a
 _DELAY_ROOM = 2.0  # Steps, likewise.
 _SLACK = 1.25  # Where the regulator alone barely has such room, it is not asked for.
 _COSTLIER = 1.02  # What the estimate's noise may add to the cost ...
-_UNNOTICED = 2e-3  # ... unless it is below this share of the cost of one scale of every state.
+_UNNOTICED = 3e-4  # ... unless it is below this share of the cost of one scale of every state.
 
 
 @dataclass(frozen=True, eq=False)
