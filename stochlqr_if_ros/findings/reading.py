@@ -1,0 +1,130 @@
+"""Warnings on logs, their time, and sets of them."""
+
+from .kinds import define
+
+# fmt: off
+# Logs.
+UNREAD_LOG = define(
+    "unread-log", "{log} was not read: {cause}",
+    "do as the cause says; the other logs are still scored", False)
+UNREAD_FILE = define(
+    "unread-file", "{cause}", "one file of a split bag cannot be opened: copy it again", False)
+MISSING_FILE = define(
+    "missing-file", "{files}: listed in metadata.yaml, but missing", "copy the whole bag", False)
+_SALVAGED = "what is intact is used; copy the log again if a whole one exists"
+DAMAGED_COMPRESSION = define(
+    "damaged-compression", "its compression is cut short or damaged", _SALVAGED, False)
+CUT_SHORT = define(
+    "cut-short", "it is cut short; {count} messages are intact, and {rest} are lost",
+    _SALVAGED, False)
+DAMAGED_LOG = define(
+    "damaged-log", "it is {state}; {messages} after {time:.3f} s are lost", _SALVAGED, False)
+DAMAGED_CHUNK = define(
+    "damaged-chunk", "the chunk at {time:.3f} s is damaged, and is left out", _SALVAGED, False)
+DAMAGED_RECORD = define(
+    "damaged-record", "part of the chunk at {time:.3f} s is damaged", _SALVAGED, False)
+CUT_SHORT_TABLE = define(
+    "cut-short-table", "it is cut short or damaged, and only what comes before that is read",
+    _SALVAGED, False)
+DAMAGED_ULOG = define(
+    "damaged-ulog", "parts of the ULog are damaged, and are left out", _SALVAGED, False)
+LOGGED_DROPOUTS = define(
+    "logged-dropouts",
+    "the logger dropped {time:.3g} s of data (dropouts: {count}); no step spans a hole that "
+    "this left", "use a faster card, or log fewer topics", False)
+UNREAD_VARIABLES = define(
+    "unread-variables", "these are damaged, or no series of numbers, and are not read: {names}",
+    "save each signal as a vector or a matrix with a row per sample", False)
+PICKLED = define(
+    "pickled", "{names}: pickled objects are not loaded, since that would run their code",
+    "save plain arrays")
+MATLAB_OBJECT = define(
+    "matlab-object", "it holds a table, timeseries or other object that only MATLAB can open",
+    "save that with writetable or parquetwrite")
+PASSED_OVER = define(
+    "passed-over", "{files}: passed over, since {cause}",
+    "a file in a folder could be a log: do as the cause says", False)
+SPARSE_COLUMN = define(
+    "sparse-column", "{columns}: often empty, so an empty cell is taken as no new sample",
+    "write nan where a value is invalid")
+UNREAD_TOPIC = define(
+    "unread-topic", "{cause}",
+    "a topic's definition is missing or does not fit its bytes: set msg_paths", False)
+SEVERAL_DEFINITIONS = define(
+    "several-definitions",
+    "{topic} has several definitions; the first is shown, and replay reads each message by "
+    "its own", "harmless; the bag was merged, or the type changed", False)
+GUESSED_SIGNALS = define(
+    "guessed-signals", "the signals are guessed from the columns' names", "check them")
+CONFIG_OF_OTHER_NODE = define(
+    "config-of-other-node", "{file} lists no signals for {node}, so its block {block} is used",
+    "name the block after this node, or /**")
+UNUSED_BLOCKS = define(
+    "unused-blocks", "{file}: the blocks {blocks} are for other nodes, and are not applied",
+    "give their settings with --set if you want them")
+FOREIGN_PARAMETERS = define(
+    "foreign-parameters", "{file}: {names} are no settings of ours, and are left to other nodes",
+    "harmless, unless one is misspelt", False)
+
+# Time.
+NO_TIME_COLUMN = define(
+    "no-time-column", "no time column was found, so rows are taken as {period:g} s apart",
+    "set time.field if there is one", False)
+GUESSED_TIME_COLUMN = define(
+    "guessed-time-column", "{column} is taken for the time{others}",
+    "set time.field if that is wrong")
+GUESSED_TIME_UNIT = define(
+    "guessed-time-unit", "{column} advances by {step:g} a row, so it is taken to be in {unit}",
+    "set time.unit")
+ASSUMED_MICROSECONDS = define(
+    "assumed-microseconds", "time.field is taken as microseconds", "set time.unit")
+STUCK_STAMPS = define(
+    "stuck-stamps", "the stamps of {topic} stand still at {time:g} s, so times of arrival are used",
+    "stamp the messages, or set clock: receive")
+OTHER_CLOCK = define(
+    "other-clock", "{count} of {total} stamps of {topic} are zero, wild or on another clock than "
+    "{reference}, so their times of arrival are used",
+    "synchronise the clocks, or raise time.lateness if the messages are merely late")
+CLOCK_SKEW = define(
+    "clock-skew", "the stamps of {topic} are steadily {skew:+.2g} s from those of {reference} that "
+    "arrive with them", "if that is clock skew and not latency, lower time.lateness below it")
+INVENTED_STEPS = define(
+    "invented-steps", "period is {period:g} s but {topic} comes every {interval:.2g} s, so "
+    "interpolation invents steps", "raise period")
+BRIDGED_DROPOUT = define(
+    "bridged-dropout", "{topic} is interpolated across a dropout or a clock step of {gap:.2g} s",
+    "lower split.gap to cut there instead")
+UNEVEN_SAMPLING = define(
+    "uneven-sampling", "uneven sampling: the steps of {signal} vary by {share:.0%} around "
+    "{period:.3g} s, but the model has one step length", "set period")
+
+# Sets of logs, and stores.
+NO_TRAJECTORY = define(
+    "no-trajectory", "it gives no trajectory; {cause}", "see what was dropped, and why", False)
+MUCH_DROPPED = define(
+    "much-dropped", "much of it is {cause}", "see what was dropped, and why", False)
+DUPLICATE_TRAJECTORIES = define(
+    "duplicate-trajectories",
+    "some of its trajectories are duplicates of others, and are counted once",
+    "harmless; the logs overlap", False)
+DUPLICATE_LOGS = define(
+    "duplicate-logs", "the same log is given twice, and each duplicate is counted once: {count} "
+    "copies, {logs}", "harmless; leave the copies out", False)
+ALREADY_STORED = define(
+    "already-stored", "{count} logs were in the store already, and are skipped",
+    "harmless; use a new store to read them again with other settings", False)
+LOG_GREW = define(
+    "log-grew", "{log} has grown, so its trajectory {id} is set aside as removed",
+    "harmless; a longer version takes its place", False)
+REMOVED_LEFT_OUT = define(
+    "removed-left-out", "{count} removed trajectories are left out",
+    "the node's ~/restore puts them back", False)
+STORED_NOTE = define(
+    "stored-note", "{note}", "a store kept this from another release: replay the log anew", False)
+SAMPLES_LOST = define(
+    "samples-lost", "samples could not be kept, since the temporary folder has no room, so some "
+    "trajectories serve neither a history nor the check", "free some space, or set TMPDIR")
+CUT_MOVES_STEPS = define(
+    "cut-moves-steps", "the new bag does not replay to exactly the kept trajectories, as a cut "
+    "moves the steps beside it", "a split by gap or episode avoids that")
+# fmt: on
