@@ -12,7 +12,7 @@ from .errors import StoreError
 from .identification.dataset import Dataset
 from .identification.grouping import MomentCache
 from .identification.response import describe
-from .identification.stage import Carryover, identify
+from .identification.stage import LIVE_BUDGET, Carryover, identify
 from .results import Analysis
 from .validation.stage import Validation, validate_controller, validate_static
 from .valuation.stage import value
@@ -21,16 +21,17 @@ Exact = bool | Callable[[Problem, int], bool]
 
 
 def score(dataset: Dataset, exact: Exact, carryover: Carryover | None = None) -> Analysis:
-    """Identify the model, then flag and score the trajectories.
+    """Identify the model, then flag, score and value the trajectories.
 
     `exact` may depend on the model in use, and on how many trajectories it has.
     """
+    carryover = carryover or Carryover()
     try:
         with np.errstate(all="ignore"):
-            identification = identify(dataset, carryover or Carryover())
+            identification = identify(dataset, carryover)
             if not isinstance(exact, bool):
                 exact = exact(identification.problem, int(identification.modelled.sum()))
-            valuation = value(identification, exact)
+            valuation = value(identification, exact, carryover.budget == LIVE_BUDGET)
             diagnostics = diagnose(identification, valuation.in_use, valuation.flagged)
     except StoreError:
         if dataset.settings.history or dataset.settings.terms or not any(dataset.samples):

@@ -14,6 +14,7 @@ from .identification.stage import Identification
 from .settings import Settings
 from .validation.decide import Verdict
 from .validation.stage import Check, Validation, check_gain
+from .valuation.recording import Recording
 from .valuation.stage import Valuation
 
 
@@ -30,6 +31,12 @@ class Analysis:
     @property
     def settings(self) -> Settings:
         return self.dataset.settings
+
+    @property
+    def recording(self) -> Recording | None:
+        """What to record next. None if the controller could not be checked."""
+        validator = self.controller.validator if self.controller else None
+        return validator.recording if validator else None
 
     @property
     def data_warnings(self) -> tuple[Finding, ...]:

@@ -6,12 +6,14 @@ from importlib import import_module
 from ..errors import Error
 from . import common
 
-_SUITES = ("paper", "faults", "robots", "machines", "verdicts", "crazyflie", "speed")
+_SUITES = ("paper", "faults", "robots", "machines", "verdicts", "value", "crazyflie", "speed")
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("suite", nargs="?", choices=_SUITES, default="paper", help="default: paper")
-    parser.add_argument("logs", nargs="*", metavar="LOG", help="for crazyflie: NanoBench CSV files")
+    parser.add_argument(
+        "logs", nargs="*", metavar="LOG", help="for crazyflie, NanoBench CSV files; for value, any"
+    )
     parser.add_argument(
         "--only", nargs="+", default=[], metavar="NAME", help="these plants or rows"
     )
@@ -26,10 +28,10 @@ def run(options: Namespace) -> int:
     from ..offline.outputs import check_outputs, write_output
     from ..report.document import FORMAT, strict_json
 
-    if bool(options.logs) != (options.suite == "crazyflie"):
-        raise Error("the crazyflie suite needs the flights' folder, and no other suite takes logs")
+    if bool(options.logs) != (options.suite == "crazyflie") and options.suite != "value":
+        raise Error("the crazyflie suite needs the flights' folder, and only value also takes logs")
     if options.figure and (
-        options.suite in ("machines", "verdicts", "speed")
+        options.suite in ("machines", "verdicts", "value", "speed")
         or options.figure[-4:] not in (".png", ".svg", ".pdf")
     ):
         raise Error("--figure takes a .png, .svg or .pdf file, and this suite may have none")

@@ -1,4 +1,4 @@
-"""Write a new bag without the flagged or chosen trajectories, with a manifest.json inside."""
+"""Write a new bag without the trajectories that are flagged, not retained, or chosen."""
 
 from argparse import ArgumentParser, Namespace
 from dataclasses import replace

@@ -50,7 +50,10 @@ def remove_worst(valuation: Valuation) -> Removal:
     worst = _worst_rows(valuation)
     removed = valuation.flagged.copy()
     removed[worst] = True
-    sets = {"with them": np.ones_like(removed), "without them": ~removed}
+    sets = {
+        "with them": valuation.retained | removed,
+        "without them": valuation.retained & ~removed,
+    }
     designs = {name: found for name, rows in sets.items() if (found := _design(valuation, rows))}
     model = designs.get("without them", valuation.design)
     return Removal(
@@ -71,9 +74,8 @@ def _worst_rows(valuation: Valuation) -> list[int]:
 def _design(valuation: Valuation, rows: Bools) -> Design | None:
     identification = valuation.identification
     with suppress(Error):
-        if (chosen := rows[identification.modelled]).any():
-            total = identification.holdouts.moments[chosen].sum(axis=0)
-            return design_for(identification.problem, total)
+        if rows[identification.modelled].any():
+            return design_for(identification.problem, valuation.total(rows))
     return None
 
 

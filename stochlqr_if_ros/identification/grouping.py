@@ -74,10 +74,17 @@ class GroupedMoments:
 
 
 class GroupedSamples:
-    """The samples of some trajectories, given by id, and their division into groups."""
+    """The samples of some trajectories, and their division into groups."""
 
-    def __init__(self, by_id: Mapping[int, Samples], cache: MomentCache | None = None) -> None:
+    def __init__(
+        self,
+        by_id: Mapping[int, Samples],
+        cache: MomentCache | None = None,
+        weights: Mapping[int, float] | None = None,
+    ) -> None:
+        """`weights`, by id too, are 1 unless they are given."""
         self._by_id = by_id
+        self._weights = {own: weights[key] for key, own in by_id.items()} if weights else {}
         self._cache = cache or MomentCache()
         self.lengths = np.array([samples.steps for samples in by_id.values()])
         self._contexts = np.array([samples.context for samples in by_id.values()])
@@ -124,16 +131,22 @@ class GroupedSamples:
         """Sum the lagged moments of each group, thinned to about `most_steps`."""
         layout = layout_of(self.nx, self.nu, history, terms)
 
-        def moments_of(group: Group) -> Floats:
-            return layout.run_moments(samples_of(piece, history, lead) for piece in group)
+        def moments_of(pieces: Group) -> Floats:
+            return layout.run_moments(samples_of(piece, history, lead) for piece in pieces)
 
-        rows = np.array(
-            [
-                self._cache.get((group, history, lead, terms), partial(moments_of, group))
-                for group in self.groups(most_steps)
-            ]
-        )
+        groups = self.groups(most_steps)
+        rows = np.zeros((len(groups), layout.size))
+        for row, group in zip(rows, groups, strict=True):
+            for weight, pieces in self._by_weight(group).items():
+                key = pieces, history, lead, terms
+                row += weight * self._cache.get(key, partial(moments_of, pieces))
         return GroupedMoments(layout, rows[layout.steps(rows) > 0], lead)
+
+    def _by_weight(self, group: Group) -> dict[float, Group]:
+        alike = defaultdict(list)
+        for piece in group:
+            alike[self._weights.get(piece[0], 1.0)].append(piece)
+        return {weight: tuple(pieces) for weight, pieces in alike.items()}
 
 
 def _thinned(group: Group, most_steps: int) -> Group:

@@ -19,6 +19,7 @@ from ..core.problem import weight_matrix
 from ..core.scores import Scores
 from ..errors import DataError, NotStabilizableError
 from ..identification.arx import ArxModel
+from ..valuation.forecast import Forecast
 from .arguments import checked_samples
 
 
@@ -84,6 +85,18 @@ class Result:
     def if_model(self) -> Floats:
         """IF^m: the first-order shift of [A_0 B_0 A_1 B_1 ...], and of any constant."""
         return _read_only(self._defined(self._design.model_shifts(self._moments)))
+
+    @cached_property
+    def value(self) -> Floats:
+        """The share of the best cost that the robot is expected to lose without each trajectory.
+
+        Positive helps. It takes every trajectory for unbiased; `replay` flags those that are not.
+        """
+        count = len(self.ids)
+        every = np.ones(count, dtype=bool)
+        with np.errstate(all="ignore"):
+            forecast = Forecast(self._design, self._moments, np.ones(count), every, self.ids)
+            return _read_only(self._defined(forecast.values(every)))
 
     def if_fixed_at(self, covariance: ArrayLike) -> Floats:
         """IF^fixed for a known noise covariance: a scalar, a diagonal or a matrix."""

@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
 
@@ -16,6 +16,7 @@ from ..identification.response import Response
 from ..results import Analysis
 from ..settings import Settings
 from ..validation.stage import Check, Validation
+from ..valuation.recording import Recording
 from ..valuation.stage import SCORES
 
 FORMAT = 1
@@ -35,7 +36,7 @@ def signals_part(settings: Settings) -> Document:
 
 
 _MODEL_KEYS = ("period", "A", "B", "constant", "K", "W", "cost", "spectral_radius", "agreement")
-_MEMORY_KEYS = ("history", "model", "response", "controller", "check")
+_MEMORY_KEYS = ("history", "model", "response", "controller", "check", "next")
 
 
 def controller_part(settings: Settings, controller: Validation) -> Document:
@@ -65,6 +66,19 @@ def response_part(response: Response) -> Document:
         "modes": [asdict(mode) for mode in response.modes],
         "forces": {term: command.tolist() for term, command in response.forces.items()},
         "bias": response.bias.tolist(),
+    }
+
+
+def next_part(recording: Recording, cost: float, inputs: Sequence[str]) -> Document:
+    """Regrets are costs per step, as the check's is."""
+    return {
+        "dither": recording.dither.tolist(),
+        "hold": recording.hold,
+        "seconds": recording.seconds,
+        "present_regret": recording.regret * cost,
+        "expected_regret": recording.regret_after * cost,
+        "worthwhile": bool(recording.is_worthwhile),
+        "advice": recording.described(inputs),
     }
 
 
@@ -98,6 +112,7 @@ def model_part(analysis: Analysis | None) -> Document:
         "response": analysis.response and response_part(analysis.response),
         "controller": controller_part(settings, analysis.controller),
         "check": analysis.static.check.as_data(),
+        "next": analysis.recording and next_part(analysis.recording, design.cost, settings.inputs),
     }
 
 
@@ -119,6 +134,9 @@ def trajectory_entries(analysis: Analysis, rows: slice = slice(None)) -> list[Do
         "reason": map(flags.reasons.get, numbers),
         "fault_time": map(flags.fault_times.get, numbers),
         "rare": map(rare.__contains__, numbers),
+        "value": analysis.valuation.scores["value"][rows].tolist(),
+        "weight": analysis.valuation.weights[rows].tolist(),
+        "retained": analysis.valuation.retained[rows].tolist(),
     }
     return [dict(zip(table, values, strict=True)) for values in zip(*table.values(), strict=True)]
 

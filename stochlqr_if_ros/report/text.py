@@ -11,6 +11,7 @@ from ..errors import printable
 from ..timeline.tally import DROPS
 from ..valuation.flags import MIN_TRAJECTORIES
 from ..valuation.stage import TRUSTED_AGREEMENT, Valuation
+from .advice import next_sentence, value_sentence, worth
 from .columns import columns, figure
 from .document import Document
 from .learnt import learnt_lines
@@ -75,7 +76,8 @@ def _sections(
     if learnt := learnt_lines(document):
         yield "\n".join(learnt)
     yield (
-        f"{flags_sentence(valuation)}\n{model_sentence(document)}\n"
+        f"{value_sentence(document)}\n{flags_sentence(valuation)}\n"
+        f"{printable(next_sentence(document))}\n{model_sentence(document)}\n"
         f"{agreement_sentence(valuation)}\n"
         "A score is the cost without the trajectory less the cost with it: negative raises it."
     )
@@ -83,7 +85,7 @@ def _sections(
     shown = [e for rank, e in enumerate(ranked) if rank < top or not top or e["flagged"]]
     origins = log_origins(entries)
     scores = ("exact", "if_stoch", "if_fixed", "regret")
-    rows: list[list[object]] = [["id", "source", "at (s)", "steps", *scores, ""]]
+    rows: list[list[object]] = [["id", "source", "at (s)", "steps", "value", *scores, ""]]
     for e in shown:
         mark = next((word for word in ("quarantined", "flagged", "rare") if e[word]), "")
         place = [
@@ -92,8 +94,10 @@ def _sections(
             f"{e['start'] - origins[e['source']]:.1f}",
             e["steps"],
         ]
-        rows.append([*place, *(figure(e[name]) for name in scores), mark])
-    table = columns(rows, (1, 8))
+        rows.append(
+            [*place, worth(e["value"]) or "neither", *(figure(e[name]) for name in scores), mark]
+        )
+    table = columns(rows, (1, 4, 9))
     if hidden := len(ranked) - len(shown):
         table += f"\n... and {hidden} more (--top 0 shows all)"
     yield table
@@ -122,10 +126,16 @@ def _verdicts(document: Document) -> str:
 def _groups(groups: list[Document], name: str) -> str:
     counts = ("trajectories", "steps", "flagged")
     rows = [
-        [g["name"], *(g[c] for c in counts), figure(g["exact"]), figure(g["regret"])]
+        [
+            g["name"],
+            *(g[c] for c in counts),
+            worth(g["value"]) or "neither",
+            figure(g["exact"]),
+            figure(g["regret"]),
+        ]
         for g in groups
     ]
-    return columns([[name, *counts, "exact", "regret"], *rows])
+    return columns([[name, *counts, "value", "exact", "regret"], *rows])
 
 
 def _gain(document: Document) -> str:

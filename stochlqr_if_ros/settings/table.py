@@ -182,6 +182,11 @@ class Settings:
     quarantine_share: float = _setting(
         "quarantine_share", 0.2, parse.number(0, 0.5),
         "The largest share of the trajectories that quarantine may leave out.")
+    weighting: str = _setting(
+        "weighting", "equal", parse.choice("equal", "noise"),
+        "`noise` weighs each trajectory by the inverse of its noise level.")
+    retain: int = _setting(
+        "retain", 0, parse.whole(0, 10**9), "Use only the N most valuable trajectories. 0: all.")
     window: int = _setting(
         "window", 0, parse.whole(0, 10**9), "Use only the newest N trajectories. 0: all.")
     store: str = _setting("store", "", parse.text, "An SQLite file that keeps the trajectories.")
@@ -396,7 +401,8 @@ class Settings:
 
 
 FIELDS = {entry.metadata["key"]: entry for entry in fields(Settings)}
-CHANGEABLE = ("cost.q", "cost.r", "ridge", "history", "quarantine")  # While the node runs.
+# While the node runs.
+CHANGEABLE = ("cost.q", "cost.r", "ridge", "history", "quarantine", "weighting", "retain")
 
 
 def nanoseconds(seconds: float) -> int:

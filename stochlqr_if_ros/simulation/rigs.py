@@ -69,12 +69,12 @@ class Rig:
         linear = (self._update + self._update[:, -nx:] @ (A @ x + B @ applied))[:, :-nx]
         on_state, on_command, on_noise = np.split(linear, [self.size, self.size + nu], axis=1)
         self.system = System(on_state, on_command, on_noise, nx)
-        self._dither = _DITHER * robot.roughness / np.abs(B[half:]).max(axis=0)
+        self.dither = _DITHER * robot.roughness / np.abs(B[half:]).max(axis=0)
 
     @cached_property
     def pilot(self) -> Law:
         """Sound, but not tuned for the weights that the logs will be judged by."""
-        sizes = self._dither / (_DITHER * self.robot.roughness)
+        sizes = self.dither / (_DITHER * self.robot.roughness)
         return self.system.lqg(np.eye(self.robot.nx), np.diag((0.1 * sizes) ** -2.0))
 
     def advance(self, state: Floats, command: Floats, noise: Floats) -> Floats | None:
@@ -89,9 +89,13 @@ class Rig:
         self, law: Law, steps: int, rng: np.random.Generator, dither: bool = False
     ) -> Run | None:
         """From rest. None if the robot falls."""
-        nx, nu = self.robot.nx, self.robot.nu
         noises = rng.normal(size=(steps, self.noises))
-        dithers = rng.normal(size=(steps, nu)) * self._dither * (self._excitation * dither)
+        dithers = rng.normal(size=(steps, self.robot.nu)) * self.dither
+        return self.fly_through(law, noises, dithers * (self._excitation * dither))
+
+    def fly_through(self, law: Law, noises: Floats, dithers: Floats) -> Run | None:
+        """The same with given unit noises and dither, each with a row for every step."""
+        nx, nu, steps = self.robot.nx, self.robot.nu, len(noises)
         state: Floats = np.zeros(self.size)
         memory = np.zeros(len(law.A))
         states, inputs = np.zeros((steps + 1, nx)), np.zeros((steps, nu))

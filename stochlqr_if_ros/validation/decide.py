@@ -105,7 +105,7 @@ RULES = (
         f"{1 - COMMANDS_RULE:.0%}. If the resamples answer a step alike, to {MOST_SPREAD:.0%}, "
         f"{1 - COMMANDS_HELP:.0%} will do, and none is asked where no prior is needed.",
         _predicts,
-        lambda m: f"the logs do not settle what a command does; {MORE_DATA}",
+        lambda m: f"the logs do not settle what a command does; {m.grounds.recording_remedy}",
     ),
     Rule(
         "The commands are causes",
@@ -167,7 +167,8 @@ RULES = (
         lambda m: m.steady_share >= STEADY_SHARE or m.grounds.error_with_commands <= COMMANDS_ALONE,
         lambda m: (
             f"the slow motion is not settled, and the loop drifts away on {1 - m.steady_share:.0%} "
-            f"of the models with a long memory; {MORE_DATA}, or set a longer period"
+            f"of the models with a long memory; set a longer period, or "
+            + m.grounds.recording_remedy
         ),
     ),
     Rule(
@@ -205,7 +206,7 @@ RULES = (
         lambda m: m.share_across >= SOUND_SHARE,
         lambda m: (
             f"at some set-points the loop is stable on only {m.share_across:.0%} of the "
-            "resamples; record more data across the range, with more excitation"
+            f"resamples; across the range, {m.grounds.recording_remedy}"
         ),
     ),
     Rule(

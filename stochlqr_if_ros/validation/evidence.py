@@ -50,8 +50,7 @@ def gather_evidence(
         return None
     dataset, fit = valuation.identification.dataset, valuation.design.fit
     layout, scale = fit.layout, dataset.settings.scale
-    in_use = valuation.in_use[valuation.identification.modelled]
-    total = in_use.astype(float) @ valuation.identification.holdouts.moments
+    total = valuation.total(valuation.in_use)
     motion = layout.squares(total)[layout.change] / fit.steps
     rows = np.flatnonzero(valuation.unflagged).tolist()
     by_row = {row: own for row in rows if (own := dataset.samples[row])}
@@ -84,8 +83,7 @@ def _free_runs(valuation: Valuation, row: int, samples: Samples) -> FreeRuns:
     identification = valuation.identification
     dataset, problem = identification.dataset, identification.problem
     others = valuation.unflagged & (np.arange(len(dataset)) != row)
-    total = identification.holdouts.moments[others[identification.modelled]].sum(axis=0)
-    fit, past = fit_many(problem, total), problem.history
+    fit, past = fit_many(problem, valuation.total(others)), problem.history
     steps = samples.read(0, past + _HORIZON * _WINDOWS, past)
     scale, offset = dataset.settings.scale[: problem.nx], dataset.settings.offset[: problem.nx]
     predicted: dict[int, Floats] = {}

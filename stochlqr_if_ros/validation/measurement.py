@@ -26,6 +26,7 @@ class Grounds:
     quarantine_remedy: str
     holding_remedy: str
     tracking_remedy: str
+    recording_remedy: str
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import numpy as np
 from ..control.synthesis import Synthesis
 from ..core.problem import Problem
 from ..identification.order import cost_on, problems_by_history
-from .decide import COSTLY, MORE_DATA
+from .decide import COSTLY
 from .measurement import Measurement
 from .validator import Validator
 
@@ -27,7 +27,9 @@ def remedy_for(
     controller with memory, if the gain is K and that controller passed; else infinite.
     """
     if own is None:
-        return "use our controller" if measured.cost == np.inf else MORE_DATA
+        return (
+            "use our controller" if measured.cost == np.inf else validator.grounds.recording_remedy
+        )
     best = np.nan_to_num(validator.best_cost(measured.discount), nan=np.inf, posinf=1e300)
     is_poor = not measured.cost <= min(_NEAR_BEST * best, 1e299) or not measured.holds_on_longer
     if is_poor and controller_cost <= COSTLY * best:
@@ -41,7 +43,7 @@ def remedy_for(
         if costs[0] <= min(_NEAR_BEST * best, 1e299) and np.isfinite(costs).all():
             return "the estimate of the load upsets it, so raise track_time, or clear track"
     if not is_poor:
-        return MORE_DATA
+        return validator.grounds.recording_remedy
     same = own.problem.but(history=min(own.problem.history, validation.history), discount=1.0)
     # Trials are of controllers, without the flagged trajectories, so they must beat such a one.
     unchanged = cost_on(validation, same, discount=measured.discount)
@@ -53,7 +55,7 @@ def remedy_for(
         cost = cost_on(validation, changed, discount=measured.discount)
         if cost <= _NEAR_BEST * best and cost < _CLEARLY * min(measured.cost, unchanged):
             return words
-    return MORE_DATA
+    return validator.grounds.recording_remedy
 
 
 def _changes(

@@ -14,7 +14,7 @@ from ..findings import Finding, ruled_out_by
 from ..identification.dataset import Dataset
 from ..identification.grouping import MomentCache
 from ..valuation.stage import Valuation
-from .decide import MORE_DATA, Verdict, decide
+from .decide import Verdict, decide
 from .margins import Margins
 from .measure import measure
 from .measurement import Measurement
@@ -143,7 +143,7 @@ def check_gain(
         if lacking := [reason for reason, lacks_step in decision.reasons if lacks_step]:
             remedy = remedy_for(validator, measured, own, controller_cost)
             # Where another reason names the cause, more of the same data would not help.
-            is_told = reasons and remedy == MORE_DATA
+            is_told = reasons and remedy == validator.grounds.recording_remedy
             reasons.append(", and ".join(lacking) + ("" if is_told else f"; {remedy}"))
         return Check(decision.verdict, "; also ".join(reasons), measured, validator.period)
     except _FAILURES as error:

@@ -20,6 +20,7 @@ from ..identification.unbiased import input_novelty, settles_response
 from ..identification.validation_model import ValidationModel
 from ..settings import Settings
 from ..timeline.samples import Samples
+from ..valuation.recording import plan_recording
 from ..valuation.stage import Valuation
 from .decide import MORE_DATA, MOST_SPREAD
 from .drift import long_memory
@@ -38,6 +39,7 @@ RESAMPLES, FEWEST_RESAMPLES = 40, 20  # Enough to tell a share of 90% from one o
 _LARGE = 160  # Lifted states, past which the fewest are used and Riccati equations take long.
 _MOST_STEPS = 30_000  # That are held in memory, to run models on.
 _MOST_MISSING = 0.5  # Of the steps: the validation model must see most of what was fitted.
+_VAGUE = 0.5  # A step response that is less certain than this cannot size a dither.
 _UNEXCITED = 1e-6  # Share of an input's variance that the state and the past leave unexplained.
 
 Item = TypeVar("Item")
@@ -67,11 +69,12 @@ class Validator:
         self._best_costs: dict[float, float] = {}
         unflagged = _unflagged_samples(dataset, valuation)
         flagged = dataset.samples_by_id(valuation.in_use & valuation.flagged)
+        weights = dict(zip(dataset.ids.tolist(), valuation.weights.tolist(), strict=True))
         self.validation = validation = ValidationModel(
-            GroupedSamples(unflagged, cache), problem, effort=effort
+            GroupedSamples(unflagged, cache, weights), problem, effort=effort
         )
         self.with_flagged = (
-            validation.with_also(GroupedSamples(flagged, cache)) if flagged else None
+            validation.with_also(GroupedSamples(flagged, cache, weights)) if flagged else None
         )
         count = FEWEST_RESAMPLES if validation.model.lifting().size > _LARGE else RESAMPLES
         self.resampled = validation.resampled(count)
@@ -87,6 +90,10 @@ class Validator:
             else None
         )
         self.coverage = coverage_of(self.settings, self.trials.stretches)
+        self._spread = response_spread(validation, self.resamples)
+        self._unexcited = self._unexcited_inputs()
+        knows_response = self._spread <= _VAGUE and not self._unexcited
+        self.recording = plan_recording(valuation, validation, knows_response)
         self.grounds = self._grounds(dataset.moments[valuation.unflagged].sum(axis=0), newest)
 
     def _grounds(self, total: Floats, newest: int) -> Grounds:
@@ -94,7 +101,9 @@ class Validator:
         squares = problem.layout.unpack(total / problem.layout.steps(total))
         weights = scipy.linalg.block_diag(problem.Q, problem.R)
         farthest = int(self.coverage.nearby.argmin())
-        spread = response_spread(self.validation, self.resamples)
+        spread, more_data = self._spread, MORE_DATA
+        if self.recording:
+            more_data = f"record more: {self.recording.described(settings.inputs)}"
         rests_on_prior = self.validation.prior != NO_PRIOR
         is_known = spread <= MOST_SPREAD and not rests_on_prior and not self.long_memory
         has_limits = np.isfinite(settings.input_limits).any()
@@ -106,7 +115,7 @@ class Validator:
             if is_known
             else error_with_commands(self.validation, self.trials),
             copies=copied_commands(settings, self.trials.stretches),
-            unexcited=self._unexcited(),
+            unexcited=self._unexcited,
             nearby=float(self.coverage.nearby[farthest]),
             farthest=settings.states[farthest],
             logged_cost=float(np.sum(weights * squares[: len(weights), : len(weights)])),
@@ -116,7 +125,8 @@ class Validator:
             if settings.quarantine
             else "set quarantine: true",
             holding_remedy=_holding_remedy(settings),
-            tracking_remedy="check input.min and input.max" if has_limits else MORE_DATA,
+            tracking_remedy="check input.min and input.max" if has_limits else more_data,
+            recording_remedy=more_data,
         )
 
     def timed(self, items: Iterable[Item]) -> Iterator[Item]:
@@ -126,7 +136,7 @@ class Validator:
                 raise OutOfTimeError
             yield item
 
-    def _unexcited(self) -> tuple[str, ...]:
+    def _unexcited_inputs(self) -> tuple[str, ...]:
         """Every resample then gives the same wrong answer, so their agreement shows nothing.
 
         Under a prior they do differ, by all that it allows.

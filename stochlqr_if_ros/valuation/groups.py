@@ -1,10 +1,12 @@
-"""Exact scores for whole groups of trajectories. Moments add, so a group is one trajectory."""
+"""Scores and value for groups of trajectories. Moments add, so a group is one trajectory."""
 
 from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.sparse import csr_matrix
 
+from ..core.arrays import Floats, Ints
 from ..core.scores import evaluate
 from ..errors import Error
 from .stage import Valuation
@@ -20,6 +22,7 @@ class Group:
     flagged: int
     exact: float
     regret: float
+    value: float
 
 
 def score_groups(valuation: Valuation, grouping: str) -> list[Group]:
@@ -34,17 +37,24 @@ def score_groups(valuation: Valuation, grouping: str) -> list[Group]:
     member = np.array([places[label] for label in labels])
     holdouts, own = identification.holdouts, member[identification.modelled]
     scored, rows = np.unique(own, return_inverse=True)
-    scores = np.full((2, len(places)), np.nan)
-    if len(scored) == len(own) and valuation.has_exact and not valuation.quarantined.any():
-        each = [valuation.scores[name] for name in ("exact", "regret")]
-        scores[:, own] = np.array(each)[:, identification.modelled]
+    scores = np.full((3, len(places)), np.nan)
+    is_single, counts = len(scored) == len(own), valuation.retained | valuation.quarantined
+    if is_single:
+        scores[2, own] = valuation.scores["value"][identification.modelled]
     elif len(scored) > 1:
-        totals = np.zeros((len(scored), holdouts.problem.layout.size))
-        for row, moments in zip(rows.tolist(), holdouts.moments, strict=True):
-            totals[row] += moments
+        with np.errstate(all="ignore"):
+            scores[2, scored] = _values(valuation, rows)
+    if is_single and valuation.has_exact and not valuation.quarantined.any():
+        each = [valuation.scores[name] for name in ("exact", "regret")]
+        scores[:2, own] = np.array(each)[:, identification.modelled]
+    elif len(scored) > 1:
+        shares = (counts * valuation.weights)[identification.modelled]
+        totals = _by_group(rows, shares, holdouts.moments)
+        is_used = holdouts.problem.layout.steps(totals) > 0
+        keys, totals = scored[is_used], totals[is_used]
         with suppress(Error):
-            result = evaluate(holdouts.problem, scored, totals, totals.sum(axis=0), True, True)
-            scores[:, scored] = np.array([result.exact, result.regret])
+            result = evaluate(holdouts.problem, keys, totals, totals.sum(axis=0), True, True)
+            scores[:2, keys] = np.array([result.exact, result.regret])
     sizes, flagged = np.bincount(member), np.bincount(member, valuation.flagged)
     steps = np.bincount(member, dataset.steps)
     groups = [
@@ -52,3 +62,28 @@ def score_groups(valuation: Valuation, grouping: str) -> list[Group]:
         for name, k in places.items()
     ]
     return sorted(groups, key=lambda group: np.nan_to_num(group.exact, nan=np.inf))
+
+
+def _by_group(groups: Ints, shares: Floats, moments: Floats) -> Floats:
+    return np.asarray(csr_matrix((shares, (groups, np.arange(len(groups))))) @ moments)
+
+
+def _values(valuation: Valuation, groups: Ints) -> Floats:
+    """What the normal trajectories of each group tell, less the harm that its flagged ones do.
+
+    A group of which none is retained is valued as if all of it returned.
+    """
+    if (forecast := valuation.forecast) is None:
+        return np.full(groups.max() + 1, np.nan)
+    moments, weights, layout = forecast.moments, forecast.weights, forecast.design.problem.layout
+    chosen = forecast.normal & valuation.retained[valuation.identification.modelled]
+    inside = np.bincount(groups, chosen) > 0
+    shares = weights * np.where(inside[groups], chosen, forecast.normal)
+    totals = _by_group(groups, shares, moments)
+    noise = np.bincount(groups, shares * weights * forecast.levels * layout.steps(moments))
+    levels = noise / (layout.steps(totals) + 1e-300)
+    values = forecast.values_of(totals, np.ones(len(totals)), levels, inside, forecast.sums(chosen))
+    biased = _by_group(groups, weights * ~forecast.normal, moments)
+    for group in np.unique(groups[~forecast.normal]):
+        values[group] -= forecast.harm(biased[group])
+    return values

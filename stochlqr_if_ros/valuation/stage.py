@@ -1,9 +1,10 @@
-"""Valuation: which trajectories are flagged, the model of the rest, and every one's scores."""
+"""Valuation: which trajectories are flagged and kept, their model, and their scores and value."""
 
 import time
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -11,15 +12,21 @@ from .. import findings
 from ..core.arrays import Bools, Floats, Ints
 from ..core.exact import regret_of
 from ..core.fit import Fit, fit_many
+from ..core.horizon import design_for
 from ..core.influence import Design
 from ..core.scores import Scores, evaluate
+from ..diagnostics.excitation import resting
 from ..errors import DataError, Error, NotStabilizableError, listed
 from ..findings import Finding
 from ..identification.stage import Identification
+from ..identification.weights import noise_weights
 from .agreement import spearman
+from .forecast import Forecast
 from .quarantine import Screening, screen
+from .retention import most_valuable
 
 SCORES = ("if_stoch", "if_fixed", "if_residual", "if_direct", "exact", "regret")
+NOTABLE_VALUE = 1e-4  # Of the best cost. A trajectory worth less neither helps nor hurts.
 TRUSTED_AGREEMENT = 0.9  # From this rank correlation on, IF^stoch can stand in for exact scores.
 _LARGEST_RADIUS = 1 - 1e-7  # A pole nearer to the unit circle is inside it only by rounding.
 _MOST_NAMED = 3  # More indispensable trajectories than this share one warning.
@@ -31,6 +38,9 @@ class Valuation:
 
     identification: Identification
     screening: Screening
+    weights: Floats  # In the fit.
+    retained: Bools
+    forecast: Forecast | None  # With a row for each modelled trajectory; None with no regulator.
     scores: dict[str, Floats]
     design: Design | None  # Fitted to those in use; None if they give no regulator.
     warnings: tuple[Finding, ...]
@@ -46,20 +56,26 @@ class Valuation:
 
     @property
     def in_use(self) -> Bools:
-        return self.identification.modelled & ~self.quarantined
+        return self.identification.modelled & self.retained & ~self.quarantined
 
     @property
     def unflagged(self) -> Bools:
         """Those in use that are not flagged."""
         return self.in_use & ~self.flagged
 
+    def total(self, chosen: Bools) -> Floats:
+        """The weighted moments of the `chosen` trajectories, in the model in use."""
+        shares = (chosen * self.weights)[self.identification.modelled]
+        return np.asarray(shares @ self.identification.holdouts.moments)
+
     @cached_property
     def memoryless(self) -> Fit:
-        """The paper's model of all that are not quarantined. NaN if it is singular."""
+        """The paper's model of all that are retained and not quarantined. NaN if it is singular."""
         if self.design and not self.design.problem.history:
             return self.design.fit
         dataset = self.identification.dataset
-        total = dataset.moments[~self.quarantined].sum(axis=0)
+        rows = self.retained & ~self.quarantined
+        total = (self.weights[rows, None] * dataset.moments[rows]).sum(axis=0)
         with np.errstate(all="ignore"):
             return fit_many(dataset.settings.problem, total)
 
@@ -77,7 +93,8 @@ class Valuation:
     def ranking(self) -> Ints:
         """Rows by the size of their score. One that the model cannot do without comes first."""
         size = np.abs(self.scores["exact" if self.has_exact else "if_stoch"])
-        size = np.where(self.identification.modelled, np.where(np.isnan(size), np.inf, size), -1)
+        is_scored = self.in_use | self.quarantined
+        size = np.where(is_scored, np.where(np.isnan(size), np.inf, size), -1)
         return np.argsort(-size, kind="stable")
 
     @cached_property
@@ -86,33 +103,83 @@ class Valuation:
         return spearman(self.scores["if_stoch"], self.scores["exact"])
 
 
-def value(identification: Identification, exact: bool) -> Valuation:
-    """Flag the trajectories, fit those that are not quarantined, and score them all."""
-    dataset, modelled = identification.dataset, identification.modelled
-    screening = screen(dataset.subset(modelled), identification.holdouts).among(modelled)
-    kept = ~screening.quarantined[modelled]
-    moments = identification.holdouts.moments
-    used = moments if kept.all() else moments[kept]
-    in_use = modelled & ~screening.quarantined
-    scores = {name: np.full(len(dataset), np.nan) for name in SCORES}
-    started = time.perf_counter()
-    total = used.sum(axis=0)
+def value(identification: Identification, exact: bool, is_live: bool = False) -> Valuation:
+    """Flag and weigh the trajectories, fit those that are kept, and score and value them all."""
+    modelled, holdouts = identification.modelled, identification.holdouts
+    some = identification.dataset.subset(modelled)
+    settings, problem = some.settings, holdouts.problem
+    screening = screen(some, holdouts)
+    flagged, retained = screening.flags.flagged, np.ones(len(some), dtype=bool)
+    weights: Floats = np.ones(len(some))
+    if settings.weighting == "noise":
+        weights = noise_weights(holdouts, ~flagged, resting(settings, some.moments))
+    forecast = None
+    if 0 < settings.retain < len(some):
+        forecast = _forecast(identification, weights, ~flagged)
+        is_outdated = np.arange(len(some)) < max(screening.changes, default=0)
+        retained = most_valuable(forecast, settings.retain, flagged, is_outdated, is_live)
+    kept = retained & ~screening.quarantined
+    used = holdouts.moments if kept.all() else holdouts.moments[kept]
+    if settings.weighting == "noise":
+        used = weights[kept, None] * used
+    scores = {name: np.full(len(some), np.nan) for name in (*SCORES, "value")}
+    started, total, design = time.perf_counter(), used.sum(axis=0), None
     try:
-        found = evaluate(identification.problem, dataset.ids[in_use], used, total, exact, exact)
+        found = evaluate(problem, some.ids[kept], used, total, exact, exact)
     except (DataError, NotStabilizableError) as error:
         if error.finding is None:
             raise
-        warnings = (*screening.warnings, error.finding.decisive())
-        return Valuation(identification, screening, scores, None, warnings, 0.0)
-    for name, column in scores.items():
-        if (values := getattr(found, name)) is not None:
-            column[in_use] = values
-    for row, own in zip(np.flatnonzero(screening.quarantined), moments[~kept], strict=True):
-        for name, score in _scores_on_return(found.design, total, own, exact).items():
-            scores[name][row] = score
-    warnings = (*screening.warnings, *_warnings(found))
+        warnings = [error.finding.decisive()]
+    else:
+        design, warnings = found.design, _warnings(found)
+        for name, column in scores.items():
+            if (values := getattr(found, name, None)) is not None:
+                column[kept] = values
+        for row in np.flatnonzero(screening.quarantined):
+            own = weights[row] * holdouts.moments[row]
+            for name, score in _scores_on_return(design, total, own, exact).items():
+                scores[name][row] = score
     seconds = time.perf_counter() - started
-    return Valuation(identification, screening, scores, found.design, warnings, seconds)
+    is_alike = np.array_equal(kept, ~flagged)
+    forecast = forecast or _forecast(
+        identification, weights, ~flagged, design if is_alike else None
+    )
+    if forecast and len(some) > 1:
+        scores["value"] = forecast.values(retained & ~flagged)
+        for row in np.flatnonzero(flagged):
+            scores["value"][row] = -forecast.harm(weights[row] * holdouts.moments[row])
+    # One that the model cannot use is no loss under `retain`, but `curate` keeps it without.
+    return Valuation(
+        identification,
+        screening.among(modelled),
+        _spread(weights, modelled, 1.0),
+        _spread(retained, modelled, not settings.retain),
+        forecast,
+        {name: _spread(column, modelled, np.nan) for name, column in scores.items()},
+        design,
+        (*screening.warnings, *warnings),
+        seconds,
+    )
+
+
+def _spread(values: Any, modelled: Bools, otherwise: object) -> Any:
+    """Values of the modelled trajectories, as an array with an entry for every one."""
+    whole = np.full(len(modelled), otherwise, dtype=values.dtype)
+    whole[modelled] = values
+    return whole
+
+
+def _forecast(
+    identification: Identification, weights: Floats, normal: Bools, design: Design | None = None
+) -> Forecast | None:
+    """On the model of the `normal` rows, which is `design` if that is given."""
+    moments, dataset = identification.holdouts.moments, identification.dataset
+    numbers: dict[str, int] = {}
+    logs = np.array([numbers.setdefault(t.source, len(numbers)) for t in dataset.trajectories])
+    with suppress(DataError, NotStabilizableError):
+        design = design or design_for(identification.problem, (normal * weights) @ moments)
+        return Forecast(design, moments, weights, normal, logs[identification.modelled])
+    return None
 
 
 def _scores_on_return(base: Design, total: Floats, own: Floats, exact: bool) -> dict[str, float]:

@@ -91,13 +91,16 @@ def _rows_to_remove(analysis: Analysis, drop: Collection[int], keep: Collection[
     ids = analysis.dataset.ids.tolist()
     if unknown := sorted({*drop, *keep} - set(ids)):
         raise DataError(f"there is no trajectory {listed(unknown)}; the ids are 0 to {ids[-1]}")
-    chosen = set(drop or analysis.dataset.ids[analysis.valuation.quarantined].tolist()) - set(keep)
+    unused = analysis.valuation.quarantined | ~analysis.valuation.retained
+    chosen = set(drop or analysis.dataset.ids[unused].tolist()) - set(keep)
     return [row for row, key in enumerate(ids) if key in chosen]
 
 
 def _removal(analysis: Analysis, row: int, chosen: bool) -> Document:
     entry = trajectory_entry(analysis, row)
-    return entry | {"reason": "chosen with --drop"} if chosen else entry
+    if chosen:
+        return entry | {"reason": "chosen with --drop"}
+    return entry | {"reason": entry["reason"] or "not among the most valuable"}
 
 
 def _replays_as(

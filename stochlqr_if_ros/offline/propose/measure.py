@@ -29,6 +29,7 @@ from ...identification.wild import tame_samples
 from .draft import Proposal, rounded
 from .set_point import choose_set_point
 from .structure import MOST_STEPS
+from .weighting import choose_weighting
 
 _RIDGES = (1e-6, 1e-7, 1e-8, 1e-9, 1e-10)
 _HARMLESS = 1.005  # What a ridge may add to the cost on the validation model.
@@ -92,6 +93,9 @@ def choose_model(proposal: Proposal, dataset: Dataset) -> None:
         _suggest_prior(proposal, problem.prior)
     reason = "Here: the largest, up to 1e-6, that does the controller no harm."
     proposal.suggest("ridge", _ridge(validation, problem, _outweighed(dataset, ridges)), reason)
+    choose_weighting(
+        proposal, problem.but(ridge=proposal.settings.ridge), list(samples.values()), delay
+    )
     if problem.prior != NO_PRIOR:  # Then so has the model on which `replay` will judge it.
         validation = ValidationModel(validation.samples, problem, delay)
     choose_set_point(proposal, validation, problem.but(ridge=proposal.settings.ridge), stretches)

@@ -1,0 +1,46 @@
+"""Proposes weights where trajectories differ so in their noise that the controller would gain."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+
+import numpy as np
+
+from ...core.horizon import design_for
+from ...core.problem import Problem
+from ...errors import DataError, NotStabilizableError
+from ...identification.grouping import samples_of
+from ...identification.holdout import Holdouts
+from ...identification.weights import noise_weights
+from ...timeline.samples import Samples
+from ...valuation.forecast import Forecast
+from .draft import Proposal
+
+_FEWEST, _MOST = 10, 48  # Trajectories that are tried.
+_MOST_STEPS = 2048  # Of each.
+_CLEARLY = 0.75  # Of the regret, that weights must leave at most.
+
+
+def choose_weighting(
+    proposal: Proposal, problem: Problem, every: Sequence[Samples], delay: int
+) -> None:
+    """The samples' commands are yet to be delayed by `delay` steps."""
+    if "weighting" in proposal.given or len(every) < _FEWEST:
+        return
+    layout, some = problem.layout, every[:: -(-len(every) // _MOST)]
+    runs = (samples_of((own, 0, _MOST_STEPS), problem.history, -delay) for own in some)
+    moments = np.array([layout.run_moments([run]) for run in runs])
+    moments = moments[layout.steps(moments) > 0]
+    normal, logs = np.ones(len(moments), dtype=bool), np.arange(len(moments))
+    with suppress(DataError, NotStabilizableError), np.errstate(all="ignore"):
+        weights = noise_weights(Holdouts(problem, moments), normal, ~normal)
+        if len(moments) < _FEWEST or weights.mean() * np.mean(1 / weights) < 1 / _CLEARLY:
+            return
+        # On one design, so that the two regrets are of the same cost.
+        design = design_for(problem, weights @ moments)
+        forecast = Forecast(design, moments, weights, normal, logs)
+        regret = forecast.regret(normal)
+        if (left := regret / forecast.regret_unweighted()) <= _CLEARLY:
+            reason = (
+                f"Here: runs differ in their noise, and weights cut the regret by {1 - left:.0%}."
+            )
+            proposal.suggest("weighting", "noise", reason)

@@ -1,0 +1,155 @@
+"""What to record next: random dither on the commands, as strong as the robot's swing allows.
+
+The logs show the loop that they were flown in, pilot and all. That loop's answer to a dither says
+both how far the states would swing, and what the fit would learn.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.arrays import Floats, solve
+from ..core.lifting import by_lag, padded
+from ..core.moments import layout_of
+from ..errors import listed
+from ..identification.grouping import GroupedMoments
+from ..identification.unbiased import unbiased_fit
+from ..identification.validation_model import ValidationModel
+from ..settings import Settings
+from .stage import Valuation
+
+NEGLIGIBLE_REGRET = 0.002  # Of the best cost: less than any trial on a robot could show.
+_SWING = 2.0  # Times the logged deviation, for each state.
+_COMMAND_SWING = 3.0  # The same for each command.
+_WITHIN_LIMITS = 6.0  # Deviations of the dither that must fit between a command's limits.
+_BLIND = 0.25  # Of a command's logged deviation, where its effect is not known.
+_HOLDS = (1, 2, 4, 8, 16, 32)  # Steps.
+_CLEARLY = 0.9  # Of the regret, that a longer hold or an uneven share must leave at most.
+_EMPHASIS = 4.0  # In variance.
+_MOST_EMPHASISED = 8  # Inputs.
+_STEPS = 600  # For which the answer to a dither is followed.
+_LEAST_SECONDS, _MOST_SECONDS = 10.0, 3600.0
+
+
+@dataclass(frozen=True)
+class Recording:
+    dither: Floats  # A deviation for each input, in the robot's units.
+    hold: float  # Seconds for each random value.
+    seconds: float
+    regret: float  # Now, as a share of the best cost.
+    regret_after: float  # NaN if the logs do not show what the dither will do.
+
+    @property
+    def is_worthwhile(self) -> bool:
+        return not self.regret < NEGLIGIBLE_REGRET or np.isnan(self.regret_after)
+
+    def described(self, inputs: Sequence[str]) -> str:
+        sizes = (f"{size:.2g} on {name}" for size, name in zip(self.dither, inputs, strict=True))
+        return (
+            f"{self.seconds:g} s as before, with random dither added to the commands (deviation "
+            f"{listed(sizes, 8)}, and a new value every {self.hold:.3g} s)"
+        )
+
+
+def plan_recording(
+    valuation: Valuation, validation: ValidationModel, knows_response: bool
+) -> Recording | None:
+    """Plan to record for as long again. None if there is no forecast."""
+    if (forecast := valuation.forecast) is None:
+        return None
+    dataset, problem = valuation.identification.dataset, forecast.design.problem
+    settings, period, nx = dataset.settings, dataset.period, problem.nx
+    chosen = valuation.unflagged[valuation.identification.modelled]
+    steps = float(dataset.steps[valuation.unflagged].sum())
+    seconds = float(f"{np.clip(steps * period, _LEAST_SECONDS, _MOST_SECONDS):.2g}")
+    total = validation.grouped.total().narrowed(validation.history, 0)
+    mean = total.layout.unpack(total.moments[0] / total.layout.steps(total.moments[0]))
+    logged = (mean.diagonal() - mean[total.layout.one] ** 2)[: nx + problem.nu].clip(0)
+    scale, now = np.abs(settings.scale[nx:]), forecast.regret(chosen)
+    directions = np.eye(problem.nu)
+    for tie in problem.ties.each:
+        directions[tie.leader, tie.follower] = tie.ratio
+    directions = np.delete(directions, problem.ties.followers, axis=0)
+    responses = _answers(total, directions) if knows_response else None
+    if responses is None:
+        blind = _BLIND * scale * np.sqrt(np.where(logged[nx:] > 0, logged[nx:], 1.0))
+        return Recording(blind, period, seconds, now, np.nan)
+    sums = forecast.sums(chosen)
+    room = _room(settings, logged)
+
+    def outcome(grams: Floats, swings: Floats, emphasis: Floats) -> tuple[float, Floats]:
+        """The regret and the dither's variances, with each input given that share of the room."""
+        variances = emphasis / (swings / room).max(axis=1)
+        variances /= (variances @ swings / room).max()
+        gained = np.tensordot(variances, grams, 1) * seconds / period
+        # Whatever else excited the logs may not be there next time, so it is not counted on.
+        return float(forecast.regret_of(sums.gram + gained, sums.noise + gained)), variances
+
+    even = np.ones(len(directions))
+    best = None
+    for hold in _HOLDS:
+        grams, swings = _effects(responses, hold, problem.history, nx, problem.regressors)
+        swings = np.hstack([swings, directions**2])
+        regret, variances = outcome(grams, swings, even)
+        if best is None or regret < _CLEARLY * best[0]:
+            best = regret, variances, hold, grams, swings
+    assert best is not None
+    (regret, variances, hold, grams, swings), emphasis = best, even
+    for row in range(len(even) if 1 < len(even) <= _MOST_EMPHASISED else 0):
+        tried = emphasis * np.where(np.arange(len(even)) == row, _EMPHASIS, 1.0)
+        if (found := outcome(grams, swings, tried))[0] < _CLEARLY * regret:
+            (regret, variances), emphasis = found, tried
+    dither = scale * np.sqrt(variances @ directions**2)
+    return Recording(dither, hold * period, seconds, now, regret)
+
+
+def _room(settings: Settings, logged: Floats) -> Floats:
+    """The variance that may be added to each state and command, and then that of each dither."""
+    nx, (low, high) = len(settings.states), settings.input_limits
+    swing = np.where(np.arange(len(logged)) < nx, _SWING, _COMMAND_SWING)
+    span = (high - low) / np.abs(settings.scale[nx:])
+    added = np.where(logged > 0, (swing**2 - 1) * logged, np.inf)
+    return np.append(added, (span / _WITHIN_LIMITS) ** 2)
+
+
+def _answers(total: GroupedMoments, directions: Floats) -> Floats | None:
+    """The logged loop's answer to an impulse added to the commands, by step, signal and direction.
+
+    The commands are regressed on all that came before them: D(q) u = N(q) x + e. The pilot is
+    N / D, and the logs' own excitation e / D, so a dither d acts as e = D d. None if it diverges.
+    """
+    layout, moments = total.layout, total.moments[0]
+    nx, nu, linear = layout.nx, layout.nu, layout.linear
+    mean = layout.unpack(moments / layout.steps(moments))
+    covariance = (mean - np.outer(mean[layout.one], mean[layout.one]))[:linear, :linear]
+    known = np.r_[:nx, nx + nu : linear]
+    seen = covariance[np.ix_(known, known)]
+    seen = seen + np.diag(1e-9 * np.abs(seen.diagonal()) + 1e-200)
+    pilot = np.zeros((nu, linear))
+    pilot[:, known] = solve(seen, covariance[known, nx : nx + nu]).T
+    pushes = -by_lag(pilot, nx, nu)[1] @ directions.T
+    pushes[0] = directions.T
+    plant = unbiased_fit(layout, moments).theta[:, :linear]
+    lags = layout.history + 1
+    z = np.zeros((_STEPS + lags, nx + nu, len(directions)))  # The newest first.
+    for step, row in enumerate(range(_STEPS - 1, -1, -1)):
+        z[row, :nx] = plant @ z[row + 1 : row + 1 + lags].reshape(linear, -1)
+        z[row, nx:] = pilot @ z[row : row + lags].reshape(linear, -1)
+        if step < lags:
+            z[row, nx:] += pushes[step]
+    answers = z[_STEPS - 1 :: -1]
+    early, late = (np.sum(half**2) for half in np.split(answers, 2))
+    return answers if late <= 10 * early else None  # An integrator keeps on, and grows no faster.
+
+
+def _effects(answers: Floats, hold: int, history: int, nx: int, size: int) -> tuple[Floats, Floats]:
+    """Per step and unit variance of each dither: the moments of z, and each signal's variance."""
+    held = np.cumsum(answers, axis=0)
+    held[hold:] = held[hold:] - held[:-hold]
+    held = np.concatenate([np.zeros((history, *held.shape[1:])), held]) / np.sqrt(hold)
+    layout, grams = layout_of(nx, answers.shape[1] - nx, history), []
+    for signals in np.moveaxis(held, 2, 0):
+        z = padded(layout.vectors(signals[:, :nx], signals[:-1, nx:])[:, : layout.linear], size)
+        grams.append(z.T @ z)
+    return np.array(grams), (held**2).sum(axis=0).T
