@@ -47,7 +47,7 @@ def run(request: Request) -> Outcome:
         figures = {"other logs": _summary(cases)}
     else:
         names = request.chosen(ROBOTS)[: 1 if request.quick and not request.only else None]
-        plan = list(product(names, WEATHERS, range(request.seeds or (1 if request.quick else 5))))
+        plan = list(product(names, WEATHERS, range(request.seeds or (1 if request.quick else 10))))
         cases = [case(*planned) for planned in with_progress(plan, "days")]
         figures = summarised(cases)
     return Outcome(value_text(figures), {"figures": figures, "cases": cases})
@@ -61,7 +61,8 @@ def _dataset(runs: Sequence[Run], period: float, settings: Settings) -> Dataset:
 
 
 def case(name: str, weather: str, seed: int) -> Document:
-    rig, rng = Rig(ROBOTS[name](), CONDITIONS["clean"]), np.random.default_rng([seed, 4])
+    rig = Rig(ROBOTS[name](), CONDITIONS["clean"])
+    rng = np.random.default_rng([seed, list(ROBOTS).index(name), list(WEATHERS).index(weather)])
     day, period = mixed_day(rig, weather, rng), rig.robot.period
     runs = day.flown(rng)
     with TemporaryDirectory() as folder:

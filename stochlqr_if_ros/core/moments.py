@@ -145,6 +145,13 @@ class Layout:
         """The diagonal of S."""
         return packed.take(self._places.diagonal(), axis=-1)
 
+    def covariances(self, packed: Floats, entries: Ints) -> Floats:
+        """Of some `entries` of v, about each row's own mean."""
+        steps = self.steps(packed)[..., None]
+        means = packed.take(self._places[self.one, entries], axis=-1) / steps
+        products = packed.take(self._places[np.ix_(entries, entries)], axis=-1) / steps[..., None]
+        return np.asarray(products - means[..., :, None] * means[..., None, :])
+
     def functional(self, weights: Floats) -> Floats:
         """The vector f with f . packed = tr(weights' S)."""
         upper = weights[..., self._rows, self._columns]

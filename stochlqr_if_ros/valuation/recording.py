@@ -9,18 +9,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.arrays import Floats, solve
-from ..core.lifting import by_lag, padded
+from ..core.arrays import Floats
+from ..core.influence import Design
+from ..core.lifting import padded
 from ..core.moments import layout_of
+from ..core.problem import Problem
 from ..errors import listed
-from ..identification.grouping import GroupedMoments
-from ..identification.unbiased import unbiased_fit
+from ..identification.pilot import impulse_answers, logged_pilot
 from ..identification.validation_model import ValidationModel
 from ..settings import Settings
 from .stage import Valuation
 
 NEGLIGIBLE_REGRET = 0.002  # Of the best cost: less than any trial on a robot could show.
-_SWING = 2.0  # Times the logged deviation, for each state.
+_SWING = 2.0  # Times its logged deviation, by which the dither alone may move a state.
+_LONGER = 2.0  # Than the logs. With four times their information a second, a ninth is then left.
 _COMMAND_SWING = 3.0  # The same for each command.
 _WITHIN_LIMITS = 6.0  # Deviations of the dither that must fit between a command's limits.
 _BLIND = 0.25  # Of a command's logged deviation, where its effect is not known.
@@ -28,7 +30,6 @@ _HOLDS = (1, 2, 4, 8, 16, 32)  # Steps.
 _CLEARLY = 0.9  # Of the regret, that a longer hold or an uneven share must leave at most.
 _EMPHASIS = 4.0  # In variance.
 _MOST_EMPHASISED = 8  # Inputs.
-_STEPS = 600  # For which the answer to a dither is followed.
 _LEAST_SECONDS, _MOST_SECONDS = 10.0, 3600.0
 
 
@@ -55,25 +56,24 @@ class Recording:
 def plan_recording(
     valuation: Valuation, validation: ValidationModel, knows_response: bool
 ) -> Recording | None:
-    """Plan to record for as long again. None if there is no forecast."""
+    """Plan the dither that leaves the least regret. None if there is no forecast."""
     if (forecast := valuation.forecast) is None:
         return None
     dataset, problem = valuation.identification.dataset, forecast.design.problem
     settings, period, nx = dataset.settings, dataset.period, problem.nx
     chosen = valuation.unflagged[valuation.identification.modelled]
     steps = float(dataset.steps[valuation.unflagged].sum())
-    seconds = float(f"{np.clip(steps * period, _LEAST_SECONDS, _MOST_SECONDS):.2g}")
-    total = validation.grouped.total().narrowed(validation.history, 0)
-    mean = total.layout.unpack(total.moments[0] / total.layout.steps(total.moments[0]))
-    logged = (mean.diagonal() - mean[total.layout.one] ** 2)[: nx + problem.nu].clip(0)
+    seconds = float(f"{np.clip(_LONGER * steps * period, _LEAST_SECONDS, _MOST_SECONDS):.2g}")
+    total = validation.grouped.total()
+    logged = total.layout.covariances(total.moments[0], np.arange(nx + problem.nu)).diagonal()
     scale, now = np.abs(settings.scale[nx:]), forecast.regret(chosen)
     directions = np.eye(problem.nu)
     for tie in problem.ties.each:
         directions[tie.leader, tie.follower] = tie.ratio
     directions = np.delete(directions, problem.ties.followers, axis=0)
-    responses = _answers(total, directions) if knows_response else None
+    responses = _answers(validation, forecast.design, directions) if knows_response else None
     if responses is None:
-        blind = _BLIND * scale * np.sqrt(np.where(logged[nx:] > 0, logged[nx:], 1.0))
+        blind = _BLIND * scale * np.sqrt(np.where(logged[nx:] > 1e-12, logged[nx:], 1.0))
         return Recording(blind, period, seconds, now, np.nan)
     sums = forecast.sums(chosen)
     room = _room(settings, logged)
@@ -89,7 +89,7 @@ def plan_recording(
     even = np.ones(len(directions))
     best = None
     for hold in _HOLDS:
-        grams, swings = _effects(responses, hold, problem.history, nx, problem.regressors)
+        grams, swings = _effects(responses, hold, problem)
         swings = np.hstack([swings, directions**2])
         regret, variances = outcome(grams, swings, even)
         if best is None or regret < _CLEARLY * best[0]:
@@ -109,47 +109,26 @@ def _room(settings: Settings, logged: Floats) -> Floats:
     nx, (low, high) = len(settings.states), settings.input_limits
     swing = np.where(np.arange(len(logged)) < nx, _SWING, _COMMAND_SWING)
     span = (high - low) / np.abs(settings.scale[nx:])
-    added = np.where(logged > 0, (swing**2 - 1) * logged, np.inf)
+    added = np.where(logged > 0, swing**2 * logged, np.inf)
     return np.append(added, (span / _WITHIN_LIMITS) ** 2)
 
 
-def _answers(total: GroupedMoments, directions: Floats) -> Floats | None:
-    """The logged loop's answer to an impulse added to the commands, by step, signal and direction.
-
-    The commands are regressed on all that came before them: D(q) u = N(q) x + e. The pilot is
-    N / D, and the logs' own excitation e / D, so a dither d acts as e = D d. None if it diverges.
-    """
-    layout, moments = total.layout, total.moments[0]
-    nx, nu, linear = layout.nx, layout.nu, layout.linear
-    mean = layout.unpack(moments / layout.steps(moments))
-    covariance = (mean - np.outer(mean[layout.one], mean[layout.one]))[:linear, :linear]
-    known = np.r_[:nx, nx + nu : linear]
-    seen = covariance[np.ix_(known, known)]
-    seen = seen + np.diag(1e-9 * np.abs(seen.diagonal()) + 1e-200)
-    pilot = np.zeros((nu, linear))
-    pilot[:, known] = solve(seen, covariance[known, nx : nx + nu]).T
-    pushes = -by_lag(pilot, nx, nu)[1] @ directions.T
-    pushes[0] = directions.T
-    plant = unbiased_fit(layout, moments).theta[:, :linear]
-    lags = layout.history + 1
-    z = np.zeros((_STEPS + lags, nx + nu, len(directions)))  # The newest first.
-    for step, row in enumerate(range(_STEPS - 1, -1, -1)):
-        z[row, :nx] = plant @ z[row + 1 : row + 1 + lags].reshape(linear, -1)
-        z[row, nx:] = pilot @ z[row : row + lags].reshape(linear, -1)
-        if step < lags:
-            z[row, nx:] += pushes[step]
-    answers = z[_STEPS - 1 :: -1]
-    early, late = (np.sum(half**2) for half in np.split(answers, 2))
-    return answers if late <= 10 * early else None  # An integrator keeps on, and grows no faster.
+def _answers(validation: ValidationModel, design: Design, directions: Floats) -> Floats | None:
+    """Under the logs' pilot. If no static gain stands for that, our own regulator does."""
+    plant = validation.model.coefficients
+    answers = impulse_answers(plant, logged_pilot(validation), directions)
+    return impulse_answers(plant, design.controller, directions) if answers is None else answers
 
 
-def _effects(answers: Floats, hold: int, history: int, nx: int, size: int) -> tuple[Floats, Floats]:
+def _effects(answers: Floats, hold: int, problem: Problem) -> tuple[Floats, Floats]:
     """Per step and unit variance of each dither: the moments of z, and each signal's variance."""
     held = np.cumsum(answers, axis=0)
     held[hold:] = held[hold:] - held[:-hold]
-    held = np.concatenate([np.zeros((history, *held.shape[1:])), held]) / np.sqrt(hold)
-    layout, grams = layout_of(nx, answers.shape[1] - nx, history), []
+    nx, late = problem.nx, int(problem.delay)
+    held = np.pad(held, ((problem.history + late, 0), (0, 0), (0, 0))) / np.sqrt(hold)
+    layout, grams = layout_of(nx, problem.nu, problem.history), []
     for signals in np.moveaxis(held, 2, 0):
-        z = padded(layout.vectors(signals[:, :nx], signals[:-1, nx:])[:, : layout.linear], size)
+        v = layout.vectors(signals[late:, :nx], signals[: -1 - late, nx:])
+        z = padded(v[:, : layout.linear], problem.regressors)
         grams.append(z.T @ z)
     return np.array(grams), (held**2).sum(axis=0).T
