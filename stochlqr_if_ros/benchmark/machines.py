@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from ..control.controller import Controller
-from ..core.arrays import Floats
+from ..core.arrays import Bools, Floats
 from ..core.lifting import from_lags, step_responses
 from ..errors import DataError
 from ..offline.replay.api import replay
@@ -21,7 +21,7 @@ from ..report.document import Document
 from ..settings import Settings
 from ..settings.files import load_settings
 from ..simulation.machines import MACHINES, Machine, machine_of
-from ..simulation.owners import STYLES, elsewhere, rough_pd, with_change, write_logs
+from ..simulation.owners import STYLES, elsewhere, rough_pd, with_change, with_weak_runs, write_logs
 from ..simulation.plants import Run
 from ..simulation.set_points import Errand, Pilot, run_errand
 from .integral_lqr import IntegralLqr
@@ -41,7 +41,8 @@ def run(request: Request) -> Outcome:
     cases = [case(*planned) for planned in with_progress(plan, "machines")]
     plan = list(product(names, _TRAPS, seeds))
     traps = [trap(*planned) for planned in with_progress(plan, "traps")]
-    figures = summarised(cases, traps)
+    flags = [weak_runs(*planned) for planned in with_progress(list(product(names, seeds)), "flags")]
+    figures = summarised(cases, traps, flags)
     return Outcome(machines_text(figures), figures | {"cases": cases, "traps": traps})
 
 
@@ -122,6 +123,26 @@ def trap(name: str, style: str, seed: int) -> Document:
         "seed": seed,
         "check": found.result and found.result["controller"]["check"],
         "errands": {"ours": asdict(errand)},
+    }
+
+
+def weak_runs(name: str, seed: int) -> Document:
+    """Counts of logs, each with how many there are. One is marked if any part of it is."""
+    machine = machine_of(name, seed)
+    found = replayed(machine, with_weak_runs(machine, np.random.default_rng([seed, 5])))
+    entries = found.result["trajectories"] if found.result else []
+    logs = sorted({entry["source"] for entry in entries})
+    is_weak = np.array([bool(run.fault) for run in found.runs])
+
+    def marked(key: str, among: Bools) -> list[int]:
+        rows = {logs.index(entry["source"]) for entry in entries if entry[key]}
+        return [int(among[list(rows)].sum()), int(among.sum())]
+
+    return {
+        "machine": name,
+        "weak: flagged": marked("flagged", is_weak),
+        "weak: rare": marked("rare", is_weak),
+        "normal: flagged": marked("flagged", ~is_weak),
     }
 
 

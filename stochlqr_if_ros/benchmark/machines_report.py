@@ -13,7 +13,7 @@ _MISSED = 0.05  # Of the logged range.
 STEADY = 0.01  # Of the logged range: an error that counts as none.
 
 
-def summarised(cases: Sequence[Document], traps: Sequence[Document]) -> Document:
+def summarised(cases: Sequence[Document], traps: Sequence[Document], flags: Sequence[Document]) -> Document:
     """By machine, and for all together. Verdicts are by the kind of logs."""
     names = dict.fromkeys(case["machine"] for case in cases)
     groups = {name: [case for case in cases if case["machine"] == name] for name in names}
@@ -22,7 +22,14 @@ def summarised(cases: Sequence[Document], traps: Sequence[Document]) -> Document
     return {
         "machines": {name: _figures(own) for name, own in (groups | {"all": cases}).items()},
         "checks": {style: _verdicts(own) for style, own in (styles | {"all": every}).items()},
+        "flags": {name: _flags([own for own in flags if own["machine"] == name]) for name in names}
+        | {"all": _flags(flags)},
     }
+
+
+def _flags(cases: Sequence[Document]) -> Document:
+    kinds = (key for key in cases[0] if key != "machine")
+    return {kind: np.sum([case[kind] for case in cases], axis=0).tolist() for kind in kinds}
 
 
 def _verdicts(cases: Sequence[Document]) -> Document:
@@ -72,6 +79,8 @@ def machines_text(figures: Document) -> str:
         + columns([["machine", *machines["all"]["errands"]], *errands])
         + "\n\nVerdicts on the controller\n"
         + counts_table(figures["checks"])
+        + "\n\nFlags on logs with an actuator 20% weak\n"
+        + counts_table(figures["flags"])
     )
 
 

@@ -37,6 +37,7 @@ class Machine:
     wraps: bool = False
     ambient: float = 0.0  # Added to the speed that is logged, which for a heater is its warmth.
     jitter: float = 0.003  # Random force, as a share of the largest command.
+    strength: float = 1.0  # Of the first actuator.
 
     @property
     def joints(self) -> int:
@@ -115,6 +116,7 @@ class Motion:
     def advance(self, command: Floats, substeps: int = SUBSTEPS) -> None:
         machine, step = self.machine, self.machine.period / SUBSTEPS
         command = command.clip(*machine.limits)
+        command[..., 0] *= machine.strength
         kept = np.exp(-step / machine.lag)
         mean_kept = (1 - kept) * machine.lag / step
         jolts = self._rng.normal(size=(substeps, *command.shape))

@@ -111,3 +111,10 @@ def with_change(machine: Machine, rng: np.random.Generator) -> tuple[list[Run], 
     changed = replace(machine, inertia=factor * machine.inertia)
     later = errands(changed, rng, int(rng.integers(2, 5)))
     return errands(machine, rng) + later, changed
+
+
+def with_weak_runs(machine: Machine, rng: np.random.Generator) -> list[Run]:
+    """Twenty errands, in two of which the first actuator is 20% weak."""
+    weak = errands(replace(machine, strength=0.8), rng, 2)
+    runs = errands(machine, rng, 18) + [replace(run, fault="weak actuator") for run in weak]
+    return [runs[k] for k in rng.permutation(len(runs))]

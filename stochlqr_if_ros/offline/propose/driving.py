@@ -17,6 +17,7 @@ from ...diagnostics.wraps import seam_range, unwrap_key, wrap_range
 from ...identification.dataset import Dataset
 from ...identification.wild import tame_samples
 from ...logs.reader import Reduction
+from ...settings import Settings
 from ...timeline.angles import TURNS
 from ...timeline.idle import IdleWatch
 from .draft import Proposal, rounded, runs_of, trajectories_of
@@ -61,13 +62,30 @@ def choose_flight(proposal: Proposal, reductions: Sequence[Reduction]) -> bool:
         return False
     logs = [np.vstack(runs_of(reduction))[:, heights[0]] for reduction in reductions]
     ground, every = float(np.median([log[0] for log in logs])), np.concatenate(logs)
-    low, high = np.quantile(every, [0.01, 0.9])
+    low, high = np.quantile(every, [0.05, 0.9])  # An estimate may dip below the ground.
     if np.mean(np.abs(every - ground) < 0.02 * (high - low)) < 0.02 or ground > low + 0.05 * (
         high - low
     ):
         return False
-    condition = f"{settings.states[heights[0]]} > {rounded(ground + 0.2 * (high - ground), 2):g}"
-    return proposal.suggest("split.when", [condition], "Here: leaves out the time on the ground.")
+    conditions = [f"{settings.states[heights[0]]} > {rounded(ground + 0.1 * (high - ground), 2):g}"]
+    if _stops_aloft(reductions, heights[0], ground + 0.1 * (high - ground), rotors[0], settings):
+        conditions.append(f"{rotors[0]} > 0")
+    return proposal.suggest("split.when", conditions, "Here: leaves out the time on the ground.")
+
+
+def _stops_aloft(
+    reductions: Sequence[Reduction], state: int, height: float, rotor: str, settings: Settings
+) -> bool:
+    """Whether it often stands above that height with its rotors off, as on a table."""
+    nx, column = len(settings.states), settings.inputs.index(rotor)
+    stopped = aloft = 0
+    for samples in (t.samples for t in trajectories_of(reductions) if t.samples):
+        steps, own = samples.read(), reductions[0].settings
+        is_aloft = steps.states[:-1, state] * own.scale[state] + own.offset[state] > height
+        commands = steps.inputs[:, column] * own.scale[nx + column] + own.offset[nx + column]
+        stopped += int((is_aloft & (commands <= 0)).sum())
+        aloft += int(is_aloft.sum())
+    return stopped > _WORTH_LEAVING * aloft
 
 
 def choose_idling(proposal: Proposal, reductions: Sequence[Reduction]) -> bool:
