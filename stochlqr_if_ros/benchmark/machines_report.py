@@ -13,7 +13,9 @@ _MISSED = 0.05  # Of the logged range.
 STEADY = 0.01  # Of the logged range: an error that counts as none.
 
 
-def summarised(cases: Sequence[Document], traps: Sequence[Document], flags: Sequence[Document]) -> Document:
+def summarised(
+    cases: Sequence[Document], traps: Sequence[Document], flags: Sequence[Document]
+) -> Document:
     """By machine, and for all together. Verdicts are by the kind of logs."""
     names = dict.fromkeys(case["machine"] for case in cases)
     groups = {name: [case for case in cases if case["machine"] == name] for name in names}

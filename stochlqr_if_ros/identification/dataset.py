@@ -42,6 +42,11 @@ class Dataset:
         return np.array([t.moments for t in self.trajectories])
 
     @cached_property
+    def largest_changes(self) -> Floats:
+        """In one step, by trajectory and state."""
+        return np.array([t.largest_change for t in self.trajectories])
+
+    @cached_property
     def samples(self) -> list[Samples | None]:
         return [t.samples for t in self.trajectories]
 

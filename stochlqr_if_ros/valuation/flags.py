@@ -1,13 +1,10 @@
-"""Which trajectories are out of line in their influence on the two things the cost is made of.
+"""Which trajectories are out of line, among those of one regime of the plant.
 
-On the noise W: its prediction error under the model fitted without it. On the dynamics: Cook's
-distance, or how far it moves the predictions of that model. Each is compared, per state and on a
-log scale, with the median trajectory. The yardstick is chance at that length plus the spread among
-trajectories, so no threshold is in the robot's units. The cost shift itself makes a worse test,
-since shifts of either sign cancel in it.
+Each symptom of a fault is measured against the model of the normal trajectories, and calibrated by
+its spread among all of them. A trajectory's deviation is its largest z-score.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -15,37 +12,21 @@ import numpy as np
 from ..core.arrays import Bools, Floats
 from ..core.fit import fit_one
 from ..core.problem import Problem
-from ..errors import DataError, listed
-from ..identification.holdout import Holdout, Holdouts
+from ..diagnostics.excitation import moving_rows
+from ..errors import DataError
+from ..identification.dataset import Dataset
+from ..identification.holdout import Holdouts
+from .glitches import glitch_symptoms
+from .rare import rare_among
+from .reasons import out_of_range, reason_for
+from .symptoms import Symptom, Yardstick, moment_symptoms
 
 MIN_TRAJECTORIES = 5  # The fewest that have a median and a spread.
-_SUSPECT = 0.7  # Share of the threshold above which one is set aside while the rest are judged.
-_LEAST_SPREAD = 0.15  # Of log errors: differences of this order are never remarkable.
-_MAD_TO_DEVIATION = 1.4826
-_BIASED = 2.0  # Times the mean residual that white noise gives.
-_FROZEN_STEPS = 5  # Fewer may repeat by chance.
-_SELDOM_STILL = 0.2  # A state that stands still in more trajectories than this is allowed to.
-_SHOULD_MOVE = 0.05  # Of the usual error: the model expects some motion of a frozen state.
-_LARGE = 3.0  # Times the usual size of a signal, which a reason mentions.
-_MOST_RETURNS = 10
-_LARGE_SET = 200  # Among this many, mild suspects hide nothing.
-
-
-@dataclass(frozen=True)
-class _Standing:
-    """One measure, per trajectory and state: its ratio to the median and its robust z-score."""
-
-    ratio: Floats
-    z: Floats
-
-
-@dataclass(frozen=True)
-class _Scan:
-    noise: _Standing
-    dynamics: _Standing
-    bias: _Standing
-    frozen: Bools
-    deviation: Floats
+_ODD = 3.5  # Deviations of the middle half, from which a trajectory is set aside for a while.
+_LARGE_SET = 200  # Among this many, only those past the threshold can hide others.
+_SET_ASIDE = (0.15, 0.3, 0.4, 0.49)  # The largest share, in each round.
+_MOST_RETURNS = 4
+_MOST_READ = 200  # Flagged trajectories whose samples are read for a reason.
 
 
 @dataclass(frozen=True)
@@ -69,52 +50,74 @@ def joined_flags(count: int, parts: Iterable[tuple[Sequence[int], Flags]] = ()) 
     return whole
 
 
-def find_flags(holdouts: Holdouts, threshold: float, names: Sequence[str]) -> Flags:
-    """Flag rows of moments. `names` are those of the states and then the inputs."""
-    problem, moments = holdouts.problem, holdouts.moments
-    count = len(moments)
-    if count < MIN_TRAJECTORIES:
-        return joined_flags(count)
-    with np.errstate(all="ignore"):
-        scan = _search(holdouts, threshold)
-        deviation = scan.deviation
-        flagged = deviation > threshold
-        sizes = problem.layout.squares(moments) / problem.layout.steps(moments)[:, None]
-        sizes = np.sqrt(sizes / np.median(sizes, axis=0))[:, : len(names)]
-    reasons = {
-        k: _reason(scan, k, threshold, sizes[k], names) for k in np.flatnonzero(flagged).tolist()
-    }
-    return Flags(flagged, deviation, reasons)
+def find_flags(dataset: Dataset, holdouts: Holdouts) -> Flags:
+    """`holdouts` has a row for each. A robot at rest is no yardstick for one that moves."""
+    moving = moving_rows(dataset.settings, dataset.moments).tolist()
+    if MIN_TRAJECTORIES <= len(moving) < len(dataset):
+        some = Dataset(dataset.settings, [dataset.trajectories[row] for row in moving])
+        found = _flags(some, Holdouts(holdouts.problem, holdouts.moments[moving]))
+        return joined_flags(len(dataset), [(moving, found)])
+    return (
+        _flags(dataset, holdouts)
+        if len(dataset) >= MIN_TRAJECTORIES
+        else joined_flags(len(dataset))
+    )
 
 
-def _search(holdouts: Holdouts, threshold: float) -> _Scan:
-    """Set suspects aside until the rest agree, then let back all that the rest can explain."""
-    problem, moments = holdouts.problem, holdouts.moments
-    count = len(moments)
-    kept = _fittable(problem, moments)
-    # Bad trajectories hide each other, so they go one at a time, worst first. In a large set
-    # a fiftieth goes at once, and with a history more, since each pass then takes long.
-    while True:
-        held = holdouts(kept)
-        deviation = _scan(problem, moments, held, kept, threshold, _core_spread).deviation
-        suspects = np.flatnonzero(kept & (deviation > _SUSPECT * threshold))
-        room = min(
-            int(kept.sum()) - count // 2 - 1, max(1, count // (8 if problem.history else 50))
-        )
-        only_mild = count >= _LARGE_SET and deviation[kept].max() <= threshold
-        if not len(suspects) or room <= 0 or only_mild:
+def _flags(dataset: Dataset, holdouts: Holdouts) -> Flags:
+    settings = dataset.settings
+    normal, yardstick, symptoms = _search(holdouts, settings.flag_threshold)
+    symptoms = [*glitch_symptoms(dataset, yardstick, normal), *symptoms]
+    deviation = _deviation(symptoms)
+    flagged = deviation > settings.flag_threshold
+    rare = rare_among(dataset, holdouts, flagged)
+    flagged[rare] = False
+    layout, total = dataset.problem.layout, ~flagged @ dataset.moments
+    signals = np.arange(layout.one)
+    centre = layout.sums(total)[signals] / layout.steps(total)
+    spread = np.sqrt(layout.covariances(total, signals).diagonal().clip(0))
+    reasons, times = {}, {}
+    for count, row in enumerate(np.flatnonzero(flagged).tolist()):
+        samples = dataset.samples[row] if count < _MOST_READ else None
+        far = samples and out_of_range(samples, centre, spread, settings)
+        reasons[row], time = far or reason_for(row, symptoms, settings)
+        if time is not None:
+            times[row] = time
+    return Flags(flagged, deviation, reasons, times, rare)
+
+
+def _deviation(symptoms: Sequence[Symptom]) -> Floats:
+    return np.asarray(np.max([own.standing.z.max(axis=1) for own in symptoms], axis=0))
+
+
+def _search(holdouts: Holdouts, threshold: float) -> tuple[Bools, Yardstick, list[Symptom]]:
+    """Set the oddest aside until the rest agree, then let back all that the rest can explain.
+
+    Faulty trajectories that are alike bend the model their way, and so hide from every test. They
+    still sit apart from the others, if by less than chance would allow.
+    """
+    count, fittable = len(holdouts.moments), _fittable(holdouts.problem, holdouts.moments)
+    normal = fittable.copy()
+    yardstick, symptoms = moment_symptoms(holdouts, normal)
+    for round_, share in enumerate(_SET_ASIDE):
+        deviation = _deviation(symptoms)
+        if round_ > 1 and not (deviation[normal] > threshold).any():
             break
-        kept[suspects[np.argsort(-deviation[suspects])[:room]]] = False
-    # Real data has long tails. One that thins out gradually widens the spread as it returns and
-    # so is taken back whole; what lies beyond a gap stays out.
+        oddity = np.max([own.standing.oddity.max(axis=1) for own in symptoms], axis=0)
+        is_suspect = (deviation > threshold) | (oddity > _ODD) & (count < _LARGE_SET)
+        order = np.lexsort((-oddity, -np.where(deviation > threshold, deviation, 0)))
+        aside = order[is_suspect[order]][: max(int(share * count), 1)]
+        rest = fittable & ~np.isin(np.arange(count), aside)
+        if not np.array_equal(rest, normal):
+            normal = rest
+            yardstick, symptoms = moment_symptoms(holdouts, normal)
     for _ in range(_MOST_RETURNS):
-        scan = _scan(problem, moments, held, kept, threshold, _tail_spread)
-        returning = ~kept & (scan.deviation <= threshold)
+        returning = ~normal & (_deviation(symptoms) <= threshold)
         if not returning.any():
             break
-        kept |= returning
-        held = holdouts(kept)
-    return scan
+        normal = normal | returning
+        yardstick, symptoms = moment_symptoms(holdouts, normal)
+    return normal, yardstick, symptoms
 
 
 def _fittable(problem: Problem, moments: Floats) -> Bools:
@@ -130,83 +133,3 @@ def _fittable(problem: Problem, moments: Floats) -> Bools:
         except DataError:
             taken += max(1, taken // 4)
     return np.ones(len(moments), dtype=bool)
-
-
-def _core_spread(excess: Floats) -> Floats:
-    return np.asarray(_MAD_TO_DEVIATION * np.median(np.abs(excess), axis=0))
-
-
-def _tail_spread(excess: Floats) -> Floats:
-    return np.asarray(np.sqrt(2 * np.mean(np.maximum(excess, 0) ** 2, axis=0)))
-
-
-def _scan(
-    problem: Problem,
-    moments: Floats,
-    held: Holdout,
-    kept: Bools,
-    threshold: float,
-    spread: Callable[[Floats], Floats],
-) -> _Scan:
-    layout = problem.layout
-    steps = layout.steps(moments)
-    motion = layout.squares(moments)[:, layout.change] / steps[:, None]
-    rounding = 1e-12 * motion[kept].mean(axis=0) + 1e-300
-    doubt = 1 + 8 / kept.sum()  # A median and a spread of few trajectories are uncertain too.
-
-    def standing(values: Floats, freedom: Floats) -> _Standing:
-        logs = np.log(np.fmax(np.minimum(values, 1e300), rounding))
-        excess = logs - np.median(logs[kept], axis=0)
-        chance = _log_chi_square_variance(freedom, threshold)
-        between = np.maximum(spread(excess[kept]) ** 2 - np.median(chance[kept]), _LEAST_SPREAD**2)
-        return _Standing(np.exp(excess), excess / np.sqrt(doubt * (between + chance[:, None])))
-
-    noise = standing(held.noise, steps)
-    dynamics = standing(held.cooks_distance, np.minimum(steps, problem.regressors) / 2)
-    # A steady push, as of a gust, shows in the mean error long before it does in the mean square.
-    level = np.maximum(np.median(noise.ratio, axis=1, keepdims=True), 1)
-    usual = np.fmax(np.median(held.noise[kept], axis=0), rounding)
-    push = np.nan_to_num(np.abs(held.mean_residual) / np.sqrt(level * usual))
-    width = np.maximum(spread(np.concatenate([push[kept], -push[kept]])), 1)
-    if _core_spread(push[kept]).max() > _BIASED:  # The model is inexact, and biased everywhere.
-        push = np.zeros_like(push)
-    bias = _Standing((push / width) ** 2, push / (width * np.sqrt(doubt)))
-    # A stuck sensor is too quiet to stand out by its error. Unlike a parked robot's, it stays
-    # put while other signals move and the model expects it to.
-    still = (motion == 0) & (steps >= _FROZEN_STEPS)[:, None]
-    frozen = still & (still.mean(axis=0) <= _SELDOM_STILL) & (noise.ratio > _SHOULD_MOVE)
-    frozen &= motion.max(axis=1, keepdims=True) > 0
-    worst = np.max([noise.z, dynamics.z, bias.z], axis=(0, 2))
-    deviation = np.where(frozen.any(axis=1), np.maximum(worst, 2 * threshold), worst)
-    # Reasons quote the errors as they are, with no allowance for extrapolation.
-    noise = _Standing(held.error / np.fmax(np.median(held.error[kept], axis=0), rounding), noise.z)
-    return _Scan(noise, dynamics, bias, frozen, deviation)
-
-
-def _log_chi_square_variance(freedom: Floats, z: float) -> Floats:
-    """Variance of the normal law that meets log chi-square at `z` deviations (Wilson-Hilferty)."""
-    variance = 2 / (9 * freedom)
-    return np.asarray((3 * np.log1p(z * np.sqrt(variance) / (1 - variance)) / z) ** 2)
-
-
-def _reason(scan: _Scan, k: int, threshold: float, sizes: Floats, names: Sequence[str]) -> str:
-    parts = []
-    if scan.frozen[k].any():
-        stuck = listed((names[i] for i in np.flatnonzero(scan.frozen[k]).tolist()), 3)
-        parts.append((np.inf, f"through the dynamics: {stuck} never changes, as if frozen"))
-    for standing, words in (
-        (scan.noise, "through the noise: prediction errors in {} are up to {:.3g} times the usual"),
-        (scan.dynamics, "through the dynamics: it moves the model of {} up to {:.3g} times as far"
-         " as usual"),
-        (scan.bias, "through the noise: the mean residual of {} is up to {:.3g} times the usual,"
-         " as under a steady push"),
-    ):  # fmt: skip
-        z = standing.z[k]
-        if z.max() > _SUSPECT * threshold:
-            worst = [i for i in np.argsort(-z) if z[i] > _SUSPECT * max(threshold, z.max())]
-            factor = np.sqrt(standing.ratio[k, worst].max())
-            parts.append((z.max(), words.format(listed((names[i] for i in worst), 3), factor)))
-    said = [words for _, words in sorted(parts, reverse=True)[:2]]
-    if large := [names[i] for i in np.argsort(-sizes) if _LARGE < sizes[i] < np.inf]:
-        said.append(f"unusually large: {listed(large, 3)}")
-    return "; ".join(said)

@@ -13,8 +13,7 @@ from ..findings import Finding
 from ..identification.dataset import Dataset
 from ..identification.holdout import Holdouts
 from .change import find_changes
-from .flags import Flags, joined_flags
-from .suspects import suspects_among
+from .flags import Flags, find_flags, joined_flags
 
 _SUSPICIOUS_RUN = 3  # Of newest trajectories, all flagged: too many for chance.
 _LASTING_RUN = 10  # The same: enough to be judged among themselves.
@@ -67,7 +66,7 @@ def _flags_by_regime(dataset: Dataset, holdouts: Holdouts, changes: list[int]) -
     parts = []
     for first, last in pairwise([0, *changes, len(dataset)]):
         regime = Dataset(dataset.settings, dataset.trajectories[first:last]) if changes else dataset
-        parts.append((range(first, last), suspects_among(regime, holdouts.part(first, last))))
+        parts.append((range(first, last), find_flags(regime, holdouts.part(first, last))))
     return joined_flags(len(dataset), parts)
 
 

@@ -1,0 +1,133 @@
+"""The signs of a brief fault, which only a trajectory's samples show: a jolt, or a freeze."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d
+
+from ..core.arrays import Bools, Floats, Ints
+from ..core.fit import fit_many
+from ..identification.dataset import Dataset
+from ..timeline.samples import Samples
+from .calibration import Scale, Standing, calibrated
+from .symptoms import SQUARES, Kind, Symptom, Yardstick, with_floor
+
+_MOST_STEPS = 50_000  # Of one trajectory.
+_WINDOWS = (1, 6)  # Steps over which a jolt is looked for.
+_VIOLENT, _INEXACT, _NEARBY = 9.0, 0.3, 7  # Times the usual squared motion; a share; steps.
+_PEAK_STEPS = 20.0  # By chance, a peak holds the squared errors of about this many.
+_PEAKS = Scale(is_signed=False, least=0.0, freedom=SQUARES)
+_PEAK_CHANCE = 0.26  # The deviation of the log of the largest of many squared Gaussian errors.
+_REPEATS = Scale(is_signed=False, least=0.0, freedom=SQUARES)
+_REPEAT_CHANCE = 0.36  # In the log, so that five repeats stand out where there are usually none.
+_SHOULD_MOVE = 0.02  # Of the usual squared motion, that the model expects of a frozen state.
+_LEAPS = Scale(is_signed=False, least=0.0, freedom=SQUARES)
+_LEAP_CHANCE = 0.5  # In the log of the largest change, which the commands decide as much as noise.
+_CALM = 10.0  # Times the usual largest change.
+_UNEXPLAINED = 0.25  # Of a leap's square: the model misses half of it or more.
+
+
+def glitch_symptoms(dataset: Dataset, yardstick: Yardstick, normal: Bools) -> list[Symptom]:
+    """A model without history reads no samples, and sees only a freeze that lasts throughout."""
+    layout, every = yardstick.fit.layout, dataset.samples
+    errors, leaps = _plain_errors(dataset, normal), _leaps(dataset)
+    is_wild = errors > _UNEXPLAINED * leaps.size**2
+    symptoms = [replace(leaps, standing=_only(leaps.standing, is_wild))] if layout.history else []
+    if layout.history:
+        found = [_brief(own, dataset, yardstick) for own in filter(None, every)]
+        jolts, freezes = (np.moveaxis(np.array(part), 1, 0) for part in zip(*found, strict=True))
+        symptoms.append(_jolt_symptom(yardstick, dataset.steps, *jolts))
+        repeats, missed, starts = freezes
+    else:
+        plain, steps = dataset.problem.layout, dataset.steps[:, None]
+        motion = plain.squares(dataset.moments)[:, plain.change]
+        repeats = steps * (motion == 0) * motion.any(axis=1, keepdims=True)
+        values = plain.sums(dataset.moments)[:, : layout.nx] / steps
+        missed, starts = errors / steps * ~_is_zero(dataset, values), 0.0 * motion
+    chance = np.full(repeats.shape, _REPEAT_CHANCE)
+    standing = calibrated(np.log1p(repeats), chance, np.ones(len(dataset)), _REPEATS)
+    standing = _only(standing, missed > _SHOULD_MOVE * yardstick.motion)
+    return [
+        Symptom(Kind.FREEZE, range(layout.nx), standing, repeats, chance * 0 + 1, starts),
+        *symptoms,
+    ]
+
+
+def _only(standing: Standing, counts: Bools) -> Standing:
+    return replace(standing, z=standing.z * counts)
+
+
+def _is_zero(dataset: Dataset, states: Floats) -> Bools:
+    """A speed of exactly zero is rest, and friction may hold it against any small command."""
+    nx, settings = states.shape[-1], dataset.settings
+    return np.asarray(np.abs(states + settings.offset[:nx] / settings.scale[:nx]) < 1e-9)
+
+
+def _plain_errors(dataset: Dataset, normal: Bools) -> Floats:
+    """Sums of squares under the model without history, which sees a trajectory's first steps too.
+
+    It is fitted to the calmer trajectories, since a wild sample explains itself.
+    """
+    layout, largest = dataset.problem.layout, dataset.largest_changes
+    calm = normal & (largest <= _CALM * np.quantile(largest, 0.75, axis=0)).all(axis=1)
+    E = fit_many(dataset.problem, (calm if calm.any() else normal) @ dataset.moments).residual_map
+    return np.asarray(
+        dataset.moments @ np.transpose([layout.functional(np.outer(e, e)) for e in E])
+    )
+
+
+def _leaps(dataset: Dataset) -> Symptom:
+    largest = dataset.largest_changes
+    chance = np.full(largest.shape, _LEAP_CHANCE)
+    logs = np.log(largest + 1e-3 * np.quantile(largest, 0.75, axis=0) + 1e-300)
+    standing = calibrated(logs, chance, np.ones(len(dataset)), _LEAPS)
+    return Symptom(Kind.LEAP, range(largest.shape[1]), standing, largest, chance * 0 + 1)
+
+
+def _jolt_symptom(yardstick: Yardstick, steps: Ints, peaks: Floats, explained: Floats, times: Floats) -> Symptom:
+    chance = np.full(peaks.shape, _PEAK_CHANCE)
+    floors = yardstick.floor * [1 / yardstick.usual, yardstick.precision.diagonal()]
+    floors = np.tile(floors.ravel(), len(_WINDOWS)) * np.median(steps) / _PEAK_STEPS
+    standing = with_floor(peaks, floors, chance, np.ones(len(peaks)), _PEAKS)
+    signals = list(range(len(yardstick.floor))) * 2 * len(_WINDOWS)
+    return Symptom(Kind.JOLT, signals, standing, np.exp(standing.excess / 2), explained, times)
+
+
+def _brief(samples: Samples, dataset: Dataset, yardstick: Yardstick) -> tuple[Floats, Floats]:
+    """One trajectory's largest errors, and its longest repeats."""
+    layout, precision = yardstick.fit.layout, yardstick.precision
+    steps = samples.read(0, _MOST_STEPS, layout.history)
+    v = layout.vectors(steps.states, steps.inputs)
+    errors = v @ yardstick.fit.residual_map.T
+    seconds = (steps.stamps[layout.history :] - samples.start) / 1e9
+    # No model is exact, so a violent move may be missed by a share of itself.
+    expected = maximum_filter1d((v[:, layout.change] - errors) ** 2, _NEARBY, axis=0)
+    violence = np.maximum(expected - _VIOLENT * yardstick.motion, 0)
+    allowed = errors / np.sqrt(1 + _INEXACT**2 * violence / yardstick.usual)
+    # Each state's error alone, and given the errors of the others.
+    alone, given = allowed**2 / yardstick.usual, (allowed @ precision) ** 2 / precision.diagonal()
+    energy = np.cumsum(np.pad(np.hstack([alone, given]), ((1, 0), (0, 0))), axis=0)
+    jolts = []
+    for size in (min(size, len(errors)) for size in _WINDOWS):
+        windows = energy[size:] - energy[:-size]
+        peaks, by_chance = windows.max(axis=0), size + 2 * np.log(len(windows)) * size**0.3
+        excess = np.maximum(energy[-1] - len(errors), 1e-100)
+        jolts.append([peaks / by_chance, 2 * peaks / excess, seconds[1 + windows.argmax(axis=0)]])
+    states = steps.states[layout.history :]
+    repeats, firsts = _longest_repeats(states, steps.inputs[layout.history :])
+    missed = np.zeros(layout.nx)
+    for k in np.flatnonzero((repeats > 0) & ~_is_zero(dataset, states[firsts, range(layout.nx)])):
+        missed[k] = np.mean(errors[firsts[k] : firsts[k] + repeats[k] + 1, k] ** 2)
+    return np.hstack(jolts), np.array([repeats, missed, np.maximum(seconds[firsts], 0)])
+
+
+def _longest_repeats(states: Floats, inputs: Floats) -> tuple[Ints, Ints]:
+    """For each state, its longest run of one value while others move, and where that starts."""
+    still = np.diff(states, axis=0) == 0
+    if not still.any():
+        return np.zeros(still.shape[1], dtype=int), np.zeros(still.shape[1], dtype=int)
+    driven = np.append(np.diff(inputs, axis=0).any(axis=1), False)
+    still &= (driven | ~still.all(axis=1))[:, None]
+    count = np.arange(1, len(still) + 1)[:, None]
+    lengths = count - np.maximum.accumulate(np.where(still, 0, count), axis=0)
+    return lengths.max(axis=0), lengths.argmax(axis=0) + 1 - lengths.max(axis=0)

@@ -1,0 +1,210 @@
+"""The signs of a fault that a trajectory's moments show, against the model of the normal ones."""
+
+from dataclasses import dataclass, replace
+from enum import Enum
+
+import numpy as np
+
+from ..core.arrays import Bools, Floats, inner, solve
+from ..core.fit import Fit, fit_many
+from ..core.lifting import padded
+from ..core.moments import Layout
+from ..identification.holdout import Holdouts
+from .calibration import Scale, Standing, calibrated, log_chi_square_deviation
+
+# Glitches give the squares of real errors far longer tails than their means have.
+SQUARES, MEANS = 4.0, 12.0
+_LOG_ERRORS = Scale(is_signed=False, least=0.15, freedom=SQUARES)
+_GAINS = Scale(is_signed=True, least=0.005, freedom=MEANS)
+_OFFSETS = Scale(is_signed=True, least=0.0, freedom=MEANS)
+_TRIMS = Scale(is_signed=True, least=0.2, freedom=MEANS)  # In deviations of the command.
+_FAR_OUT = 4.0  # Deviations, at which the skew of a chi-square is allowed for.
+_TRIM_RIDGE = 0.1  # Mean states that differ by less than about this share of their range are alike.
+_TRIM_STEPS = 10.0  # For which a command is taken to stay alike.
+_SLIGHT = 0.05  # A row of less leverage than this hardly moves the fit.
+
+
+class Kind(Enum):
+    """In the order in which they explain each other."""
+
+    FREEZE = "freeze"
+    JOLT = "jolt"
+    LEAP = "leap"
+    GAIN = "gain"
+    OFFSET = "offset"
+    TRIM = "trim"
+    NOISE = "noise"
+    DYNAMICS = "dynamics"
+
+
+@dataclass(frozen=True)
+class Symptom:
+    """A row for each trajectory, and a column for each of `signals`."""
+
+    kind: Kind
+    signals: range | list[int]  # Among the states and then the inputs.
+    standing: Standing
+    size: Floats  # What a reason quotes.
+    explained: Floats  # The share of the trajectory's excess error that it accounts for.
+    times: Floats | None = None  # Seconds into the trajectory.
+
+
+@dataclass(frozen=True)
+class Yardstick:
+    """The model of the normal trajectories, and its errors."""
+
+    fit: Fit
+    precision: Floats  # The inverse of W.
+    floor: Floats  # For each state, a squared error that is too small to count.
+    usual: Floats  # The median trajectory's squared error, with that floor.
+    motion: Floats  # The mean squared change in a step.
+
+
+def moment_symptoms(holdouts: Holdouts, normal: Bools) -> tuple[Yardstick, list[Symptom]]:
+    problem, moments = holdouts.problem, holdouts.moments
+    layout, held, states = problem.layout, holdouts(normal), range(problem.nx)
+    steps, total = layout.steps(moments), normal.astype(float) @ moments
+    yardstick = _yardstick(fit_many(problem, total), total, held.noise, steps)
+    floor, usual = yardstick.floor, yardstick.usual
+
+    def log_errors(squares: Floats, freedom: Floats) -> Standing:
+        chance = log_chi_square_deviation(freedom, _FAR_OUT)[:, None] + 0 * usual
+        return with_floor(squares, floor, chance, steps, _LOG_ERRORS)
+
+    noise = log_errors(held.noise, steps)
+    dynamics = log_errors(held.cooks_distance, np.minimum(steps, problem.regressors) / 2)
+    ratios = held.error / np.fmax(np.nanmedian(held.error, axis=0), 1e-3 * usual)
+    excess = np.maximum(ratios - 1, 0) * steps[:, None] + 1e-300
+    # A noisy run has a noisy mean, but the steady part of its error is no noise.
+    steady = held.mean_residual**2 / steps[:, None]
+    level = np.median(np.maximum(held.noise - steady, 0) / usual, axis=1, keepdims=True).clip(1)
+    offset = calibrated(
+        held.mean_residual / np.sqrt(steps[:, None] * usual),
+        np.sqrt(level / steps[:, None]) + 0 * usual,
+        steps,
+        _OFFSETS,
+    )
+    nothing = np.zeros_like(ratios)
+    return yardstick, [
+        gain_symptom(yardstick, moments, normal),
+        Symptom(
+            Kind.OFFSET, states, offset, offset.excess, steps[:, None] * offset.excess**2 / excess
+        ),
+        _trim_symptom(layout, moments, normal),
+        Symptom(Kind.NOISE, states, noise, np.sqrt(ratios), nothing),
+        Symptom(Kind.DYNAMICS, states, dynamics, np.exp(dynamics.excess / 2), nothing),
+    ]
+
+
+def with_floor(
+    squares: Floats, floor: Floats, chance: Floats, steps: Floats, scale: Scale
+) -> Standing:
+    """Squared errors must stand out both as they are, and once the `floor` is added to all."""
+    plain, floored = (
+        calibrated(_logs(own), chance, steps, scale)
+        for own in (squares + 1e-9 * floor, squares + floor)
+    )
+    return replace(
+        plain, z=np.minimum(plain.z, floored.z), oddity=np.minimum(plain.oddity, floored.oddity)
+    )
+
+
+def _logs(squares: Floats) -> Floats:
+    """A trajectory that leaves no fit at all is as far out as can be."""
+    return np.asarray(np.log(np.nan_to_num(squares, nan=1e300, posinf=1e300).clip(1e-300)))
+
+
+def _yardstick(fit: Fit, total: Floats, noise: Floats, steps: Floats) -> Yardstick:
+    """Filtered signals are related almost exactly, and any glitch would stand out against that.
+
+    So an error does not count if it is small beside what the errors of all the states, each
+    against its own range, vary by from run to run.
+    """
+    layout = fit.layout
+    motion = layout.squares(total)[layout.change] / fit.steps
+    rounding = 1e-12 * motion + 1e-200
+    ranges = np.abs(layout.covariances(total, np.arange(layout.nx)).diagonal()) + rounding
+    usual = np.fmax(np.nanmedian(noise, axis=0), 0) + rounding
+    chance = np.sqrt(2 / steps)[:, None] + 0 * usual
+    varies = calibrated(_logs(noise + rounding), chance, steps, _LOG_ERRORS).spread
+    floor = np.mean(varies.clip(0, 1) ** 2 * np.minimum(usual / ranges, 1)) * ranges
+    floor = np.minimum(floor, motion) + rounding
+    precision = solve(fit.W + np.diag(1e-4 * fit.W.diagonal() + floor), np.eye(layout.nx))
+    return Yardstick(fit, precision, floor, usual + floor, motion)
+
+
+def _trim_symptom(layout: Layout, moments: Floats, normal: Bools) -> Symptom:
+    """The mean command, beyond what the mean state calls for in the normal trajectories.
+
+    A pilot makes up for a chipped propeller so well that no single step shows it.
+    """
+    steps, total = layout.steps(moments), normal.astype(float) @ moments
+    entries = np.flatnonzero(layout.lags == 0)
+    ranges = np.sqrt(np.abs(layout.covariances(total, entries).diagonal())) + 1e-100
+    means = layout.sums(moments)[:, entries] / steps[:, None] / ranges
+    weights = np.minimum(steps / np.median(steps), 1)
+    means -= np.average(means[normal], axis=0, weights=weights[normal])
+    is_input = layout.is_input[entries]
+    commands, states = means[:, is_input], means[:, ~is_input]
+    weighted = states.T * (weights * normal)
+    inverse = solve(weighted @ states + _TRIM_RIDGE * np.eye(len(weighted)), np.eye(len(weighted)))
+    leverage = weights * ((states @ inverse * states).sum(axis=1) + 1 / normal.sum())
+    doubt = np.sqrt(np.maximum(1 + np.where(normal, -leverage, leverage), 0.05))[:, None]
+    trims = (commands - states @ inverse @ weighted @ commands) / doubt
+    standing = calibrated(trims, np.sqrt(_TRIM_STEPS / steps)[:, None] + 0 * trims, steps, _TRIMS)
+    signals = range(layout.nx, layout.nx + layout.nu)
+    return Symptom(
+        Kind.TRIM, signals, standing, standing.excess * doubt * ranges[is_input], 0 * trims
+    )
+
+
+def gain_symptom(yardstick: Yardstick, moments: Floats, normal: Bools) -> Symptom:
+    """A score test of each signal being scaled throughout a trajectory, about its own mean."""
+    fit, precision = yardstick.fit, yardstick.precision
+    layout, E = fit.layout, fit.residual_map
+    count, steps = layout.nx + layout.nu, layout.steps(moments)
+    signal = np.r_[layout.signals, -1, np.arange(layout.nx)]
+    members = (signal == np.arange(count)[:, None]).astype(float)
+    weights, sums = E.T @ precision @ E, layout.sums(moments) / np.sqrt(steps)[:, None]
+
+    def centred(forms: list[Floats]) -> Floats:
+        whole = moments @ np.transpose([layout.functional(form) for form in forms])
+        return np.asarray(
+            whole - np.transpose([(sums @ form * sums).sum(axis=1) for form in forms])
+        )
+
+    shifts = centred([weights * own for own in members])
+    sizes = centred([weights * np.outer(own, own) for own in members])
+    squares = centred([weights])
+    of_noise = np.append((precision @ fit.W).diagonal(), np.zeros(layout.nu))  # A state scales it.
+    level = np.maximum(squares / steps[:, None] / of_noise.sum(), 1)
+    shifts = shifts - np.outer(steps, of_noise)
+    sizes = np.abs(sizes) + np.outer(steps, of_noise) + 1.0  # No less than one step tells.
+    doubts = sizes + _leverages(yardstick, moments, members) * np.where(normal, -1, 1)[:, None]
+    # What the gain itself explains is no noise.
+    level = np.maximum(level - shifts**2 / sizes / steps[:, None] / of_noise.sum(), 1)
+    chance = np.sqrt(level * np.maximum(doubts, 0.1 * sizes)) / sizes
+    standing = calibrated(-shifts / sizes, chance, steps, _GAINS)
+    excess = np.maximum(squares - steps[:, None] * of_noise.sum(), 1e-100)
+    return Symptom(
+        Kind.GAIN, range(count), standing, 1 + standing.excess, shifts**2 / sizes / excess
+    )
+
+
+def _leverages(yardstick: Yardstick, moments: Floats, members: Floats) -> Floats:
+    """The variance that the errors of the fit itself give each score."""
+    fit = yardstick.fit
+    layout, size = fit.layout, len(fit.gram)
+    scale = np.abs(fit.gram.diagonal()) ** -0.5
+    both = np.outer(scale, scale)
+    inverse = solve(fit.gram * both, np.eye(size)) * both / fit.steps
+    whole = padded(padded(inverse, layout.width).T, layout.width)
+    weighty = np.flatnonzero(moments @ layout.functional(whole) > _SLIGHT)
+    found, maps = np.zeros((len(moments), len(members))), fit.residual_map * members[:, None]
+    for batch in layout.batches(len(weighty)):
+        own = moments[weighty[batch]]
+        sums = layout.sums(own) / np.sqrt(layout.steps(own))[:, None]
+        S = layout.unpack(own)[..., :size] - sums[:, :, None] * sums[:, None, :size]
+        pulls = (maps.reshape(-1, layout.width) @ S).reshape(len(own), *maps.shape[:2], size)
+        found[weighty[batch]] = inner(yardstick.precision @ pulls, pulls @ inverse)
+    return found
