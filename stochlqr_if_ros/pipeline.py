@@ -15,7 +15,7 @@ from .identification.response import describe
 from .identification.stage import LIVE_BUDGET, Carryover, identify
 from .results import Analysis
 from .validation.stage import Validation, validate_controller, validate_static
-from .valuation.stage import value
+from .valuation.stage import flagged_ids, value
 
 Exact = bool | Callable[[Problem, int], bool]
 
@@ -28,7 +28,7 @@ def score(dataset: Dataset, exact: Exact, carryover: Carryover | None = None) ->
     carryover = carryover or Carryover()
     try:
         with np.errstate(all="ignore"):
-            identification = identify(dataset, carryover)
+            identification = identify(dataset, carryover, flagged_ids)
             if not isinstance(exact, bool):
                 exact = exact(identification.problem, int(identification.modelled.sum()))
             valuation = value(identification, exact, carryover.budget == LIVE_BUDGET)

@@ -64,12 +64,20 @@ def _leaps(
             turn := _wrap(settings, trajectories, largest, k)
         ):
             yield findings.WRAPPING_ANGLE(signal=name, unit=unwrap_unit(turn))
-        elif largest[worst, k] > _LEAP * usual[k] > 0:
+        elif largest[worst, k] > _LEAP * usual[k] > 0 and _is_wild(
+            settings, moments, worst, k, largest[worst, k]
+        ):
             size = f"{largest[worst, k] * scale:.4g} in trajectory {trajectories[worst].id}"
             leaps.append((largest[worst, k] / usual[k], f"{name} by {size}"))
     if leaps:
         places = listed((text for _, text in sorted(leaps, reverse=True)), 3)
         yield findings.LEAPS(factor=_LEAP, places=places)
+
+
+def _is_wild(settings: Settings, moments: Floats, row: int, state: int, leap: float) -> bool:
+    """Whether the model misses half of that leap or more. It foresees one that was commanded."""
+    errors = fit_many(settings.problem, moments.sum(axis=0)).residual_map[state]
+    return not errors @ settings.problem.layout.unpack(moments[row]) @ errors < (leap / 2) ** 2
 
 
 def _wrap(settings: Settings, trajectories: Sequence[Trajectory], largest: Floats, k: int) -> float:

@@ -16,8 +16,8 @@ MANY_FLAGGED = define(
     "moving, such as turning, and no fault", "look at them, or raise split.duration")
 RARE_TRAJECTORIES = define(
     "rare-trajectories",
-    "trajectories {ids} go where the others carry no information, so they are kept, and are "
-    "among the most valuable", "record more like them")
+    "trajectories {ids} have commands unlike any of the others', and one model serves them all, so "
+    "they are kept", "record more like them")
 QUARANTINE_FULL = define(
     "quarantine-full", "{count} trajectories are flagged but quarantine_share lets only the worst "
     "{room} be left out", "look for a common cause, or raise it")

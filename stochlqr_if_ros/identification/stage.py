@@ -1,5 +1,6 @@
 """Identification: the order of the ARX model, and each trajectory's moments in that model."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from .. import findings
 from ..core.arrays import Bools
-from ..core.problem import Problem
+from ..core.problem import Problem, longest_history
 from ..findings import Finding
 from ..settings import Settings
 from .dataset import Dataset
@@ -17,6 +18,8 @@ from .order import measured_history
 from .wild import tame_samples
 
 LIVE_BUDGET, DESK_BUDGET = 256 << 20, 2 << 30  # Bytes of lagged moments.
+_PROBE = 4  # A history that is long enough to whiten most residuals.
+_FEW = 200  # Among more trajectories, no few decide the history.
 _NEWS = 0.1  # The share of steps that must be new before `auto` measures again.
 
 
@@ -43,13 +46,21 @@ class Identification:
         return self.holdouts.problem
 
 
-def identify(dataset: Dataset, carryover: Carryover) -> Identification:
-    """Settle the model's history, and gather each trajectory's moments in that model."""
+Faulty = Callable[[Identification], set[int]]  # Gives ids.
+
+
+def identify(
+    dataset: Dataset, carryover: Carryover, faulty: Faulty = lambda _: set()
+) -> Identification:
+    """Settle the model's history, and gather each trajectory's moments in that model.
+
+    Those that are `faulty` on a model of a short history have no say in `history: auto`.
+    """
     settings = dataset.settings
     memoryless = without_history(dataset)
     history = settings.history
     if isinstance(history, str):
-        history = _auto_history(dataset, carryover)
+        history = _auto_history(dataset, carryover, faulty)
     carryover.cache.forget_unused()
     if not history and not dataset.terms:
         return memoryless
@@ -96,13 +107,21 @@ def _modelled(problem: Problem, dataset: Dataset, budget: int) -> tuple[Bools, t
     return modelled, tuple(warnings)
 
 
-def _auto_history(dataset: Dataset, carryover: Carryover) -> int:
+def _auto_history(dataset: Dataset, carryover: Carryover, faulty: Faulty) -> int:
     steps = dict(zip(dataset.ids.tolist(), dataset.steps.tolist(), strict=True))
     known = steps | carryover.measured_on
     news = sum(known[key] for key in steps.keys() ^ carryover.measured_on.keys())
     is_settled = carryover.measured_for == dataset.settings and news < _NEWS * sum(steps.values())
     if carryover.history is None or not is_settled:
         samples = tame_samples(dataset)
+        if len(dataset) <= _FEW and (
+            probe := min(
+                _PROBE, longest_history(dataset.problem.nx + len(dataset.terms), dataset.problem.nu)
+            )
+        ):
+            trial = Dataset(replace(dataset.settings, history=probe), dataset.trajectories)
+            for key in faulty(identify(trial, Carryover())):
+                samples.pop(key, None)
         problem = dataset.problem.but(delay=dataset.delay, terms=dataset.terms)
         carryover.history = measured_history(samples, problem, carryover.history)
         carryover.measured_on = steps

@@ -23,7 +23,7 @@ class Scale:
 
     is_signed: bool  # If not, only a high value is a fault.
     least: float  # Differences of this order are never remarkable.
-    freedom: float  # Of the t law. The fewer, the longer its tails.
+    freedom: float | Floats  # Of the t law. The fewer, the longer its tails.
 
 
 @dataclass(frozen=True)
@@ -33,6 +33,7 @@ class Standing:
     excess: Floats  # Over the median trajectory.
     z: Floats
     oddity: Floats  # The excess over the spread of the middle half, with no regard to chance.
+    chance: Floats
     spread: Floats  # For each signal, that part of it which chance does not explain.
 
 
@@ -52,7 +53,9 @@ def calibrated(values: Floats, chance: Floats, steps: Floats, scale: Scale) -> S
     share = 1 - known / variances
     freedom = 1 / (share**2 / scale.freedom + (1 + share) / (2 * len(values)))
     z = _normal_score(sizes / np.sqrt(variances), freedom)
-    return Standing(excess, z, sizes / np.maximum(middle, scale.least + 1e-100), np.sqrt(real))
+    return Standing(
+        excess, z, sizes / np.maximum(middle, scale.least + 1e-100), chance, np.sqrt(real)
+    )
 
 
 def _deviation(excess: Floats) -> Floats:

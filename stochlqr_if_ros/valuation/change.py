@@ -2,7 +2,7 @@
 
 A change differs from a fault in that the trajectories on each side of it agree with each other,
 nearly all of them are predicted clearly worse by the other side's model, and no one model
-serves both.
+serves both. A smaller change shows in how strongly the commands act.
 """
 
 import numpy as np
@@ -12,24 +12,60 @@ from ..core.fit import fit_many
 from ..core.problem import Problem
 from ..identification.holdout import hold_out
 from .flags import MIN_TRAJECTORIES
+from .symptoms import gain_symptom, yardstick_of
 
-_CANDIDATES = 24  # Places that are tried in each pass.
+_DEPTH = 2  # Times that a sequence is split.
+_NEWEST = 1000  # Trajectories whose gains are compared.
+_TELLING, _NOTABLE = 0.1, 0.08  # The error of a gain that counts, and a change of it that does.
+_FEW = 1 / 3
+_CANDIDATES = 12  # Places that are tried in each pass.
 _CLEARLY_WORSE = 1.5  # As a ratio of mean squared errors.
 _NEARLY_ALL = 0.8  # Leaves room for a few faulty trajectories on either side.
 _JUDGES = 200  # Trajectories on each side, nearest the change, that are asked.
 
 
-def find_changes(problem: Problem, moments: Floats, depth: int = 2) -> list[int]:
+def find_changes(problem: Problem, moments: Floats, depth: int = _DEPTH) -> list[int]:
     """The rows with which a new regime starts."""
     if len(moments) < 2 * MIN_TRAJECTORIES or not depth:
         return []
-    with np.errstate(all="ignore"):
-        weighted = moments * _weights(problem, moments)[:, None]
-        row = _best_split(problem, weighted)
-        if not _sides_disagree(problem, weighted[:row][-_JUDGES:], weighted[row:][:_JUDGES]):
+    weighted = moments * _weights(problem, moments)[:, None]
+    row = _best_split(problem, weighted)
+    sides = weighted[:row][-_JUDGES:], weighted[row:][:_JUDGES]
+    if min(map(len, sides)) < MIN_TRAJECTORIES or not _sides_disagree(problem, *sides):
+        row = _shift_in_gain(problem, weighted[-_NEWEST:]) if depth == _DEPTH else 0
+        if not row:
             return []
+        row += max(len(moments) - _NEWEST, 0)
     earlier = find_changes(problem, moments[:row], depth - 1)
     return [*earlier, row, *(row + k for k in find_changes(problem, moments[row:], depth - 1))]
+
+
+def _shift_in_gain(problem: Problem, moments: Floats) -> int:
+    """The row from which an input acts differently, by far more than it varies on either side.
+
+    0 if there is none, or if so few come before it that they are simply flagged.
+    """
+    every, layout = np.ones(len(moments), dtype=bool), problem.layout
+    total, errors = moments.sum(axis=0), _errors(problem, moments)
+    yardstick = yardstick_of(fit_many(problem, total), total, errors, layout.steps(moments))
+    standing = gain_symptom(yardstick, moments, every).standing
+    for column in range(problem.nx, problem.nx + problem.nu):
+        rows = np.flatnonzero(standing.chance[:, column] < _TELLING)
+        if len(rows) < 2 * MIN_TRAJECTORIES:
+            continue
+        gains = standing.excess[rows, column]
+        gains = gains.clip(*np.sort(gains)[[MIN_TRAJECTORIES - 2, 1 - MIN_TRAJECTORIES]])
+        before = np.arange(1, len(rows))
+        contrast = np.cumsum(gains - gains.mean())[:-1] ** 2 / before / before[::-1]
+        cut = int(contrast.argmax()) + 1
+        if cut < _FEW * len(rows) or len(rows) - cut < MIN_TRAJECTORIES:
+            continue
+        sides = np.split(standing.excess[rows, column], [cut])
+        gap = abs(np.median(sides[1]) - np.median(sides[0]))
+        strays = [np.mean(np.abs(side - np.median(side)) > gap / 3) for side in sides]
+        if gap > _NOTABLE and max(strays) <= 1 - _NEARLY_ALL:
+            return int(rows[cut])
+    return 0
 
 
 def _errors(problem: Problem, moments: Floats) -> Floats:
@@ -48,8 +84,11 @@ def _weights(problem: Problem, moments: Floats) -> Floats:
 
 
 def _best_split(problem: Problem, moments: Floats) -> int:
-    """Where two models leave the least error, found on finer and finer grids."""
-    low, high = MIN_TRAJECTORIES, len(moments) - MIN_TRAJECTORIES
+    """Where two models leave the least error, found on finer and finer grids.
+
+    It may leave a side too short to judge, so that a change is not dated too early.
+    """
+    low, high = MIN_TRAJECTORIES - 2, len(moments) - MIN_TRAJECTORIES + 2
     while True:
         rows = np.unique(np.linspace(low, high, _CANDIDATES).round().astype(int))
         blocks = np.add.reduceat(moments, np.append(0, rows), axis=0)

@@ -19,7 +19,7 @@ from ..identification.holdout import Holdouts
 from .glitches import glitch_symptoms
 from .rare import rare_among
 from .reasons import out_of_range, reason_for
-from .symptoms import Symptom, Yardstick, moment_symptoms
+from .symptoms import Kind, Symptom, Yardstick, moment_symptoms
 
 MIN_TRAJECTORIES = 5  # The fewest that have a median and a spread.
 _ODD = 3.5  # Deviations of the middle half, from which a trajectory is set aside for a while.
@@ -66,12 +66,16 @@ def find_flags(dataset: Dataset, holdouts: Holdouts) -> Flags:
 
 def _flags(dataset: Dataset, holdouts: Holdouts) -> Flags:
     settings = dataset.settings
-    normal, yardstick, symptoms = _search(holdouts, settings.flag_threshold)
+    normal, yardstick, symptoms = _search(dataset, holdouts)
     symptoms = [*glitch_symptoms(dataset, yardstick, normal), *symptoms]
+    flagged = _deviation(symptoms) > settings.flag_threshold
+    if rare := rare_among(dataset, holdouts, flagged):
+        flagged[rare] = False
+        # What they teach may clear others, such as the rest of the same step test.
+        yardstick, symptoms = moment_symptoms(holdouts, ~flagged)
+        symptoms = [*glitch_symptoms(dataset, yardstick, ~flagged), *symptoms]
+        flagged &= _deviation(symptoms) > settings.flag_threshold
     deviation = _deviation(symptoms)
-    flagged = deviation > settings.flag_threshold
-    rare = rare_among(dataset, holdouts, flagged)
-    flagged[rare] = False
     layout, total = dataset.problem.layout, ~flagged @ dataset.moments
     signals = np.arange(layout.one)
     centre = layout.sums(total)[signals] / layout.steps(total)
@@ -90,21 +94,31 @@ def _deviation(symptoms: Sequence[Symptom]) -> Floats:
     return np.asarray(np.max([own.standing.z.max(axis=1) for own in symptoms], axis=0))
 
 
-def _search(holdouts: Holdouts, threshold: float) -> tuple[Bools, Yardstick, list[Symptom]]:
+def _oddity(symptoms: Sequence[Symptom]) -> Floats:
+    return np.asarray(np.max([own.standing.oddity.max(axis=1) for own in symptoms], axis=0))
+
+
+def _search(dataset: Dataset, holdouts: Holdouts) -> tuple[Bools, Yardstick, list[Symptom]]:
     """Set the oddest aside until the rest agree, then let back all that the rest can explain.
 
     Faulty trajectories that are alike bend the model their way, and so hide from every test. They
     still sit apart from the others, if by less than chance would allow.
     """
     count, fittable = len(holdouts.moments), _fittable(holdouts.problem, holdouts.moments)
-    normal = fittable.copy()
+    normal, threshold = fittable.copy(), dataset.settings.flag_threshold
+    is_small = count < _LARGE_SET
+    # A long history learns to follow a steady offset, which a model without one still shows.
+    least_oddity: Floats = np.zeros(count)
+    if is_small and holdouts.problem.history:
+        plain = moment_symptoms(Holdouts(dataset.problem, dataset.moments), normal)[1]
+        least_oddity = _oddity([own for own in plain if own.kind is Kind.OFFSET])
     yardstick, symptoms = moment_symptoms(holdouts, normal)
     for round_, share in enumerate(_SET_ASIDE):
         deviation = _deviation(symptoms)
         if round_ > 1 and not (deviation[normal] > threshold).any():
             break
-        oddity = np.max([own.standing.oddity.max(axis=1) for own in symptoms], axis=0)
-        is_suspect = (deviation > threshold) | (oddity > _ODD) & (count < _LARGE_SET)
+        oddity = np.maximum(_oddity(symptoms), least_oddity)
+        is_suspect = (deviation > threshold) | (oddity > _ODD) & is_small
         order = np.lexsort((-oddity, -np.where(deviation > threshold, deviation, 0)))
         aside = order[is_suspect[order]][: max(int(share * count), 1)]
         rest = fittable & ~np.isin(np.arange(count), aside)

@@ -1,4 +1,4 @@
-"""The signs of a brief fault, which only a trajectory's samples show: a jolt, or a freeze."""
+"""The signs of a brief fault, which only a trajectory's samples show: a jolt, or a dropout."""
 
 from dataclasses import replace
 
@@ -20,6 +20,7 @@ _PEAKS = Scale(is_signed=False, least=0.0, freedom=SQUARES)
 _PEAK_CHANCE = 0.26  # The deviation of the log of the largest of many squared Gaussian errors.
 _REPEATS = Scale(is_signed=False, least=0.0, freedom=SQUARES)
 _REPEAT_CHANCE = 0.36  # In the log, so that five repeats stand out where there are usually none.
+_STRAIGHT = 1e-3  # Of the usual error: a bend that is only rounding.
 _SHOULD_MOVE = 0.02  # Of the usual squared motion, that the model expects of a frozen state.
 _LEAPS = Scale(is_signed=False, least=0.0, freedom=SQUARES)
 _LEAP_CHANCE = 0.5  # In the log of the largest change, which the commands decide as much as noise.
@@ -30,27 +31,34 @@ _UNEXPLAINED = 0.25  # Of a leap's square: the model misses half of it or more.
 def glitch_symptoms(dataset: Dataset, yardstick: Yardstick, normal: Bools) -> list[Symptom]:
     """A model without history reads no samples, and sees only a freeze that lasts throughout."""
     layout, every = yardstick.fit.layout, dataset.samples
-    errors, leaps = _plain_errors(dataset, normal), _leaps(dataset)
-    is_wild = errors > _UNEXPLAINED * leaps.size**2
-    symptoms = [replace(leaps, standing=_only(leaps.standing, is_wild))] if layout.history else []
+    errors = _plain_errors(dataset, normal)
     if layout.history:
         found = [_brief(own, dataset, yardstick) for own in filter(None, every)]
-        jolts, freezes = (np.moveaxis(np.array(part), 1, 0) for part in zip(*found, strict=True))
-        symptoms.append(_jolt_symptom(yardstick, dataset.steps, *jolts))
-        repeats, missed, starts = freezes
-    else:
-        plain, steps = dataset.problem.layout, dataset.steps[:, None]
-        motion = plain.squares(dataset.moments)[:, plain.change]
-        repeats = steps * (motion == 0) * motion.any(axis=1, keepdims=True)
-        values = plain.sums(dataset.moments)[:, : layout.nx] / steps
-        missed, starts = errors / steps * ~_is_zero(dataset, values), 0.0 * motion
-    chance = np.full(repeats.shape, _REPEAT_CHANCE)
-    standing = calibrated(np.log1p(repeats), chance, np.ones(len(dataset)), _REPEATS)
+        jolts, freezes, lines = (
+            np.moveaxis(np.array(part), 1, 0) for part in zip(*found, strict=True)
+        )
+        return [
+            _stretch_symptom(Kind.FREEZE, yardstick, *freezes),
+            _stretch_symptom(Kind.LINE, yardstick, *lines),
+            _jolt_symptom(yardstick, dataset.steps, *jolts),
+            _leap_symptom(dataset, errors),
+        ]
+    plain, steps = dataset.problem.layout, dataset.steps[:, None]
+    motion = plain.squares(dataset.moments)[:, plain.change]
+    repeats = steps * (motion == 0) * motion.any(axis=1, keepdims=True)
+    values = plain.sums(dataset.moments)[:, : layout.nx] / steps
+    missed = errors / steps * ~_is_zero(dataset, values)
+    return [_stretch_symptom(Kind.FREEZE, yardstick, repeats, missed, 0.0 * motion)]
+
+
+def _stretch_symptom(
+    kind: Kind, yardstick: Yardstick, lengths: Floats, missed: Floats, starts: Floats
+) -> Symptom:
+    """A stretch counts only if the model `missed` it by much. A joint may well rest, or coast."""
+    chance = np.full(lengths.shape, _REPEAT_CHANCE)
+    standing = calibrated(np.log1p(lengths), chance, np.ones(len(lengths)), _REPEATS)
     standing = _only(standing, missed > _SHOULD_MOVE * yardstick.motion)
-    return [
-        Symptom(Kind.FREEZE, range(layout.nx), standing, repeats, chance * 0 + 1, starts),
-        *symptoms,
-    ]
+    return Symptom(kind, range(lengths.shape[1]), standing, lengths, np.ones_like(chance), starts)
 
 
 def _only(standing: Standing, counts: Bools) -> Standing:
@@ -76,15 +84,18 @@ def _plain_errors(dataset: Dataset, normal: Bools) -> Floats:
     )
 
 
-def _leaps(dataset: Dataset) -> Symptom:
+def _leap_symptom(dataset: Dataset, errors: Floats) -> Symptom:
     largest = dataset.largest_changes
     chance = np.full(largest.shape, _LEAP_CHANCE)
     logs = np.log(largest + 1e-3 * np.quantile(largest, 0.75, axis=0) + 1e-300)
     standing = calibrated(logs, chance, np.ones(len(dataset)), _LEAPS)
-    return Symptom(Kind.LEAP, range(largest.shape[1]), standing, largest, chance * 0 + 1)
+    standing = _only(standing, errors > _UNEXPLAINED * largest**2)
+    return Symptom(Kind.LEAP, range(largest.shape[1]), standing, largest, np.ones_like(chance))
 
 
-def _jolt_symptom(yardstick: Yardstick, steps: Ints, peaks: Floats, explained: Floats, times: Floats) -> Symptom:
+def _jolt_symptom(
+    yardstick: Yardstick, steps: Ints, peaks: Floats, explained: Floats, times: Floats
+) -> Symptom:
     chance = np.full(peaks.shape, _PEAK_CHANCE)
     floors = yardstick.floor * [1 / yardstick.usual, yardstick.precision.diagonal()]
     floors = np.tile(floors.ravel(), len(_WINDOWS)) * np.median(steps) / _PEAK_STEPS
@@ -93,8 +104,10 @@ def _jolt_symptom(yardstick: Yardstick, steps: Ints, peaks: Floats, explained: F
     return Symptom(Kind.JOLT, signals, standing, np.exp(standing.excess / 2), explained, times)
 
 
-def _brief(samples: Samples, dataset: Dataset, yardstick: Yardstick) -> tuple[Floats, Floats]:
-    """One trajectory's largest errors, and its longest repeats."""
+def _brief(
+    samples: Samples, dataset: Dataset, yardstick: Yardstick
+) -> tuple[Floats, Floats, Floats]:
+    """One trajectory's largest errors, its longest repeats, and its longest straight lines."""
     layout, precision = yardstick.fit.layout, yardstick.precision
     steps = samples.read(0, _MOST_STEPS, layout.history)
     v = layout.vectors(steps.states, steps.inputs)
@@ -103,7 +116,7 @@ def _brief(samples: Samples, dataset: Dataset, yardstick: Yardstick) -> tuple[Fl
     # No model is exact, so a violent move may be missed by a share of itself.
     expected = maximum_filter1d((v[:, layout.change] - errors) ** 2, _NEARBY, axis=0)
     violence = np.maximum(expected - _VIOLENT * yardstick.motion, 0)
-    allowed = errors / np.sqrt(1 + _INEXACT**2 * violence / yardstick.usual)
+    allowed = errors / np.sqrt(1 + _INEXACT**2 * (violence / yardstick.usual).max(axis=1))[:, None]
     # Each state's error alone, and given the errors of the others.
     alone, given = allowed**2 / yardstick.usual, (allowed @ precision) ** 2 / precision.diagonal()
     energy = np.cumsum(np.pad(np.hstack([alone, given]), ((1, 0), (0, 0))), axis=0)
@@ -113,21 +126,29 @@ def _brief(samples: Samples, dataset: Dataset, yardstick: Yardstick) -> tuple[Fl
         peaks, by_chance = windows.max(axis=0), size + 2 * np.log(len(windows)) * size**0.3
         excess = np.maximum(energy[-1] - len(errors), 1e-100)
         jolts.append([peaks / by_chance, 2 * peaks / excess, seconds[1 + windows.argmax(axis=0)]])
-    states = steps.states[layout.history :]
-    repeats, firsts = _longest_repeats(states, steps.inputs[layout.history :])
-    missed = np.zeros(layout.nx)
-    for k in np.flatnonzero((repeats > 0) & ~_is_zero(dataset, states[firsts, range(layout.nx)])):
-        missed[k] = np.mean(errors[firsts[k] : firsts[k] + repeats[k] + 1, k] ** 2)
-    return np.hstack(jolts), np.array([repeats, missed, np.maximum(seconds[firsts], 0)])
+    states, commands = steps.states[layout.history :], steps.inputs[layout.history - 1 :]
+    changes = np.diff(steps.states[layout.history - 1 :], axis=0)
+    is_still = changes[1:] == 0
+    # A logger that fills a dropout leaves a straight line.
+    is_straight = np.diff(changes, axis=0) ** 2 < _STRAIGHT**2 * (yardstick.usual - yardstick.floor)
+    is_alive = np.diff(commands, axis=0).any(axis=1) | ~is_still.all(axis=1)
+    is_frozen = is_still & is_alive[:, None] & ~_is_zero(dataset, states[1:])
+    freezes, lines = (
+        _longest(own, errors, seconds) for own in (is_frozen, is_straight & ~is_still)
+    )
+    return np.hstack(jolts), freezes, lines
 
 
-def _longest_repeats(states: Floats, inputs: Floats) -> tuple[Ints, Ints]:
-    """For each state, its longest run of one value while others move, and where that starts."""
-    still = np.diff(states, axis=0) == 0
-    if not still.any():
-        return np.zeros(still.shape[1], dtype=int), np.zeros(still.shape[1], dtype=int)
-    driven = np.append(np.diff(inputs, axis=0).any(axis=1), False)
-    still &= (driven | ~still.all(axis=1))[:, None]
-    count = np.arange(1, len(still) + 1)[:, None]
-    lengths = count - np.maximum.accumulate(np.where(still, 0, count), axis=0)
-    return lengths.max(axis=0), lengths.argmax(axis=0) + 1 - lengths.max(axis=0)
+def _longest(holds: Bools, errors: Floats, seconds: Floats) -> Floats:
+    """For each state, the longest stretch of steps for which something `holds`.
+
+    Its rows are the length, the mean squared error there and just after, and the start.
+    """
+    found = np.zeros((3, holds.shape[1]))
+    count = np.arange(1, len(holds) + 1)
+    for k in np.flatnonzero(holds.any(axis=0)):
+        lengths = count - np.maximum.accumulate(np.where(holds[:, k], 0, count))
+        length, end = lengths.max(), lengths.argmax() + 1
+        missed = np.mean(errors[end - length : end + 1, k] ** 2)
+        found[:, k] = length, missed, max(seconds[end - length], 0)
+    return found

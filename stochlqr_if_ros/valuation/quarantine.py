@@ -43,8 +43,8 @@ def screen(dataset: Dataset, holdouts: Holdouts) -> Screening:
     """Find changes of plant, flag within each regime, and quarantine if that is set."""
     settings, moments, ids = dataset.settings, dataset.moments, dataset.ids.tolist()
     moving = moving_rows(settings, moments)
-    some = moments if len(moving) == len(moments) else moments[moving]
-    changes = moving[find_changes(settings.problem, some)].tolist()
+    some = holdouts.moments if len(moving) == len(moments) else holdouts.moments[moving]
+    changes = moving[find_changes(holdouts.problem, some)].tolist()
     flags = _flags_by_regime(dataset, holdouts, changes)
     newest_flagged = leading(flags.flagged[::-1])
     warnings = []

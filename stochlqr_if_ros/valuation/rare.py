@@ -13,10 +13,30 @@ _MOST_CLEARED, _MOST_COMPARED = 50, 100  # Each has its samples read.
 _MOST_STEPS = 200_000
 _BEYOND = 0.5  # Of the range of the others' commands, or of their changes, by which one is new.
 _ORDINARY, _ORDINARY_PEAK = 4.0, 64.0  # Times the usual squared error: on average, and at most.
-_MOVES = 9.0  # Times the usual squared motion.
+_MOVES = 100.0  # Times the usual squared error, by which a state must answer.
+_ABSURD = 10.0  # Times the others' range of commands: no actuator has that much left to give.
 _RETURN = 200  # Steps, for which the answer to a new command may last.
 _HARMLESS = 3.0  # What it may add to the others' squared errors.
-_LEARNT = 0.85  # Of the motion that follows, the most that the joint model may leave.
+_LEARNT = 0.5  # Of what the others' model misses there, the most that the joint model may.
+
+
+class _Repertoire:
+    """How far the commands of some runs go, and how abruptly: each alone, and in combination."""
+
+    def __init__(self, runs: list[Floats]) -> None:
+        changes = np.vstack([np.diff(inputs, axis=0) for inputs in runs])
+        self._axes = np.hstack([np.eye(changes.shape[1]), np.linalg.eigh(changes.T @ changes)[1]])
+        every = np.vstack([self._features(inputs) for inputs in runs])
+        self._low, self._high = every.min(axis=0), every.max(axis=0)
+
+    def _features(self, inputs: Floats) -> Floats:
+        changes = np.diff(inputs, axis=0, prepend=inputs[:1])
+        return np.hstack([inputs, np.abs(changes @ self._axes)])
+
+    def beyond(self, inputs: Floats) -> Floats:
+        """In ranges, for each step: a column for each command, and then those for its changes."""
+        features, span = self._features(inputs), self._high - self._low
+        return np.asarray(np.maximum(self._low - features, features - self._high) / (span + 1e-9))
 
 
 def rare_among(dataset: Dataset, holdouts: Holdouts, suspects: Bools) -> list[int]:
@@ -24,14 +44,8 @@ def rare_among(dataset: Dataset, holdouts: Holdouts, suspects: Bools) -> list[in
     normal = list(dataset.samples_by_id(~suspects).values())
     if not suspects.any() or not normal:
         return []
-    commands = np.vstack(
-        [
-            _commands(own.read(0, _MOST_STEPS, 1).inputs)
-            for own in normal[:: len(normal) // _MOST_COMPARED + 1]
-        ]
-    )
-    low, high = commands.min(axis=0), commands.max(axis=0)
-    seen = low - _BEYOND * (high - low), high + _BEYOND * (high - low)
+    some = normal[:: len(normal) // _MOST_COMPARED + 1]
+    seen = _Repertoire([own.read(0, _MOST_STEPS, 1).inputs for own in some])
     others = ~suspects @ holdouts.moments
     return [
         row
@@ -41,24 +55,18 @@ def rare_among(dataset: Dataset, holdouts: Holdouts, suspects: Bools) -> list[in
     ]
 
 
-def _commands(inputs: Floats) -> Floats:
-    """Each command, and the size of its change."""
-    return np.hstack([inputs, np.abs(np.diff(inputs, axis=0, prepend=inputs[:1]))])
-
-
 def _is_rare(
-    problem: Problem, others: Floats, own: Floats, samples: Samples, seen: tuple[Floats, Floats]
+    problem: Problem, others: Floats, own: Floats, samples: Samples, seen: _Repertoire
 ) -> bool:
     """Whether it departs from the others' model only after new commands, and is to be believed
     there: the robot really moves, and one model serves it and them."""
     layout = problem.layout
     steps = samples.read(0, _MOST_STEPS, layout.history + 1)
-    commands = _commands(steps.inputs)
-    is_new = ((commands < seen[0]) | (commands > seen[1])).any(axis=1)
-    count = np.cumsum(is_new)
+    beyond = seen.beyond(steps.inputs)
+    count = np.cumsum((beyond > _BEYOND).any(axis=1))
     v = layout.vectors(steps.states, steps.inputs)
     follows = (count > np.pad(count, (_RETURN, 0))[: len(count)])[layout.history :]
-    if not follows.any():
+    if not follows.any() or (beyond[:, : layout.nu] > _ABSURD).any():
         return False
     theirs, pooled = (fit_many(problem, total) for total in (others, others + own))
     mean = layout.unpack(others) / theirs.steps
@@ -71,10 +79,10 @@ def _is_rare(
     if (familiar.mean(axis=0) > _ORDINARY).any() or (familiar > _ORDINARY_PEAK).any():
         return False
     # A corrupt command is new too, but nothing comes of it.
-    misses = (v @ theirs.residual_map.T) ** 2 / usual
-    worst = int(misses[follows].mean(axis=0).argmax())
-    missed = follows & (misses[:, worst] >= misses[follows, worst].mean())
-    motion = np.mean(v[missed][:, layout.change][:, worst] ** 2)
-    freedom = 1 - layout.one / len(v)  # A fit follows some of any noise.
-    is_learnt = np.mean(errors[missed, worst] ** 2) < _LEARNT * freedom * motion
-    return bool(motion > _MOVES * mean.diagonal()[layout.change][worst] and is_learnt)
+    misses = ((v @ theirs.residual_map.T)[follows] ** 2).mean(axis=0)
+    worst = int((misses / usual).argmax())
+    travel = np.ptp(v[follows, worst] + v[follows][:, layout.change][:, worst])
+    is_learnt = np.mean(errors[follows, worst] ** 2) < max(
+        _LEARNT * misses[worst], _ORDINARY * usual[worst]
+    )
+    return bool(travel**2 > _MOVES * usual[worst] and is_learnt)

@@ -49,6 +49,8 @@ def _sentence(
     name = settings.names[signal]
     if symptom.kind is Kind.FREEZE:
         return f"{name} is frozen for {size:.0f} steps from {time:.2f} s, though it should move"
+    if symptom.kind is Kind.LINE:
+        return f"{name} is a straight line for {size:.0f} steps from {time:.2f} s, as if filled in"
     if symptom.kind is Kind.JOLT:
         return f"{name} departs from the model at {time:.2f} s, {size:.2g} times as far as is usual"
     if symptom.kind is Kind.LEAP:
@@ -86,7 +88,9 @@ def out_of_range(
     for signal in sorted(worst, key=lambda signal: -farthest[signal]):
         if farthest[signal] > _OUT_OF_RANGE:
             step, scale = distances[:, signal].argmax(), settings.scale[signal]
-            value, usual = settings.offset[signal] + scale * np.array([values[step, signal], centre[signal]])
+            value, usual = settings.offset[signal] + scale * np.array(
+                [values[step, signal], centre[signal]]
+            )
             facts.append(
                 f"{settings.names[signal]} reaches {value:.3g} (usually {usual:.3g} give or take "
                 f"{deviation[signal] * abs(scale):.2g})"

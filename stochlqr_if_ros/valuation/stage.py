@@ -21,6 +21,7 @@ from ..findings import Finding
 from ..identification.stage import Identification
 from ..identification.weights import noise_weights
 from .agreement import spearman
+from .flags import find_flags
 from .forecast import Forecast
 from .quarantine import Screening, screen
 from .retention import most_valuable
@@ -160,6 +161,11 @@ def value(identification: Identification, exact: bool, is_live: bool = False) ->
         (*screening.warnings, *warnings),
         seconds,
     )
+
+
+def flagged_ids(identification: Identification) -> set[int]:
+    some = identification.dataset.subset(identification.modelled)
+    return set(some.ids[find_flags(some, identification.holdouts).flagged].tolist())
 
 
 def _spread(values: Any, modelled: Bools, otherwise: object) -> Any:

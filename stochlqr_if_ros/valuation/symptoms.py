@@ -5,7 +5,7 @@ from enum import Enum
 
 import numpy as np
 
-from ..core.arrays import Bools, Floats, inner, solve
+from ..core.arrays import Bools, Floats, diagonal, inner, solve
 from ..core.fit import Fit, fit_many
 from ..core.lifting import padded
 from ..core.moments import Layout
@@ -15,11 +15,11 @@ from .calibration import Scale, Standing, calibrated, log_chi_square_deviation
 # Glitches give the squares of real errors far longer tails than their means have.
 SQUARES, MEANS = 4.0, 12.0
 _LOG_ERRORS = Scale(is_signed=False, least=0.15, freedom=SQUARES)
-_GAINS = Scale(is_signed=True, least=0.005, freedom=MEANS)
+_LEAST_GAIN = 0.012  # So a gain that is off by less than 5% is never flagged.
 _OFFSETS = Scale(is_signed=True, least=0.0, freedom=MEANS)
 _TRIMS = Scale(is_signed=True, least=0.2, freedom=MEANS)  # In deviations of the command.
 _FAR_OUT = 4.0  # Deviations, at which the skew of a chi-square is allowed for.
-_TRIM_RIDGE = 0.1  # Mean states that differ by less than about this share of their range are alike.
+_DEAD_BAND = 0.05  # Of the usual swing of a command, which friction may swallow.
 _TRIM_STEPS = 10.0  # For which a command is taken to stay alike.
 _SLIGHT = 0.05  # A row of less leverage than this hardly moves the fit.
 
@@ -28,6 +28,7 @@ class Kind(Enum):
     """In the order in which they explain each other."""
 
     FREEZE = "freeze"
+    LINE = "line"
     JOLT = "jolt"
     LEAP = "leap"
     GAIN = "gain"
@@ -64,7 +65,7 @@ def moment_symptoms(holdouts: Holdouts, normal: Bools) -> tuple[Yardstick, list[
     problem, moments = holdouts.problem, holdouts.moments
     layout, held, states = problem.layout, holdouts(normal), range(problem.nx)
     steps, total = layout.steps(moments), normal.astype(float) @ moments
-    yardstick = _yardstick(fit_many(problem, total), total, held.noise, steps)
+    yardstick = yardstick_of(fit_many(problem, total), total, held.noise, steps)
     floor, usual = yardstick.floor, yardstick.usual
 
     def log_errors(squares: Floats, freedom: Floats) -> Standing:
@@ -114,7 +115,7 @@ def _logs(squares: Floats) -> Floats:
     return np.asarray(np.log(np.nan_to_num(squares, nan=1e300, posinf=1e300).clip(1e-300)))
 
 
-def _yardstick(fit: Fit, total: Floats, noise: Floats, steps: Floats) -> Yardstick:
+def yardstick_of(fit: Fit, total: Floats, noise: Floats, steps: Floats) -> Yardstick:
     """Filtered signals are related almost exactly, and any glitch would stand out against that.
 
     So an error does not count if it is small beside what the errors of all the states, each
@@ -134,28 +135,20 @@ def _yardstick(fit: Fit, total: Floats, noise: Floats, steps: Floats) -> Yardsti
 
 
 def _trim_symptom(layout: Layout, moments: Floats, normal: Bools) -> Symptom:
-    """The mean command, beyond what the mean state calls for in the normal trajectories.
+    """The mean command, where no difference in the mean state could call for it.
 
     A pilot makes up for a chipped propeller so well that no single step shows it.
     """
-    steps, total = layout.steps(moments), normal.astype(float) @ moments
-    entries = np.flatnonzero(layout.lags == 0)
-    ranges = np.sqrt(np.abs(layout.covariances(total, entries).diagonal())) + 1e-100
-    means = layout.sums(moments)[:, entries] / steps[:, None] / ranges
-    weights = np.minimum(steps / np.median(steps), 1)
-    means -= np.average(means[normal], axis=0, weights=weights[normal])
-    is_input = layout.is_input[entries]
-    commands, states = means[:, is_input], means[:, ~is_input]
-    weighted = states.T * (weights * normal)
-    inverse = solve(weighted @ states + _TRIM_RIDGE * np.eye(len(weighted)), np.eye(len(weighted)))
-    leverage = weights * ((states @ inverse * states).sum(axis=1) + 1 / normal.sum())
-    doubt = np.sqrt(np.maximum(1 + np.where(normal, -leverage, leverage), 0.05))[:, None]
-    trims = (commands - states @ inverse @ weighted @ commands) / doubt
-    standing = calibrated(trims, np.sqrt(_TRIM_STEPS / steps)[:, None] + 0 * trims, steps, _TRIMS)
-    signals = range(layout.nx, layout.nx + layout.nu)
-    return Symptom(
-        Kind.TRIM, signals, standing, standing.excess * doubt * ranges[is_input], 0 * trims
-    )
+    nx, signals, steps = layout.nx, np.arange(layout.nx + layout.nu), layout.steps(moments)
+    covariances = layout.covariances(np.array([normal @ moments, moments.sum(axis=0)]), signals)
+    ranges = np.sqrt(np.abs(diagonal(covariances))) + 1e-100
+    together = np.abs(covariances / ranges[:, :, None] / ranges[:, None]).max(axis=0)[:nx, nx:]
+    means = layout.sums(moments)[:, signals] / steps[:, None] / ranges[0]
+    called_for = (means[:, :nx] - np.median(means[:, :nx], axis=0)) ** 2 @ together**2
+    chance = np.sqrt(_TRIM_STEPS / steps[:, None] + called_for / 4)
+    standing = calibrated(means[:, nx:], chance, steps, _TRIMS)
+    size = standing.excess * ranges[0, nx:]
+    return Symptom(Kind.TRIM, range(nx, len(signals)), standing, size, 0 * size)
 
 
 def gain_symptom(yardstick: Yardstick, moments: Floats, normal: Bools) -> Symptom:
@@ -184,7 +177,12 @@ def gain_symptom(yardstick: Yardstick, moments: Floats, normal: Bools) -> Sympto
     # What the gain itself explains is no noise.
     level = np.maximum(level - shifts**2 / sizes / steps[:, None] / of_noise.sum(), 1)
     chance = np.sqrt(level * np.maximum(doubts, 0.1 * sizes)) / sizes
-    standing = calibrated(-shifts / sizes, chance, steps, _GAINS)
+    swings = np.abs(diagonal(layout.covariances(moments, np.arange(layout.nx, count)))) + 1e-100
+    smallness = np.sqrt(np.quantile(swings, 0.75, axis=0) / swings)
+    chance[:, layout.nx :] += _DEAD_BAND * np.maximum(smallness - 2, 0)
+    # A glitch looks like too high a reading, so the states' gains have the tails of squares.
+    tails = np.where(np.arange(count) < layout.nx, SQUARES, MEANS)
+    standing = calibrated(-shifts / sizes, chance, steps, Scale(True, _LEAST_GAIN, tails))
     excess = np.maximum(squares - steps[:, None] * of_noise.sum(), 1e-100)
     return Symptom(
         Kind.GAIN, range(count), standing, 1 + standing.excess, shifts**2 / sizes / excess

@@ -23,6 +23,7 @@ from ...timeline.idle import IdleWatch
 from .draft import Proposal, rounded, runs_of, trajectories_of
 
 _WORTH_LEAVING = 0.05  # Of the steps.
+_SELDOM = 0.005  # Of the steps in the air, that the rotors may be cut on the way down.
 _HEIGHT = re.compile(r"(.*[._/])?(p_?z|pos_?z|position[._/]z|z|alt(itude)?|height)", re.IGNORECASE)
 _ROTOR = re.compile(r"motor|pwm|rotor|rpm", re.IGNORECASE)
 _PILE = 0.02  # Of the commands, all at one extreme.
@@ -67,8 +68,9 @@ def choose_flight(proposal: Proposal, reductions: Sequence[Reduction]) -> bool:
         high - low
     ):
         return False
-    conditions = [f"{settings.states[heights[0]]} > {rounded(ground + 0.1 * (high - ground), 2):g}"]
-    if _stops_aloft(reductions, heights[0], ground + 0.1 * (high - ground), rotors[0], settings):
+    aloft = rounded(ground + 0.2 * (high - ground), 2)
+    conditions = [f"{settings.states[heights[0]]} > {aloft:g}"]
+    if _stops_aloft(reductions, heights[0], aloft, rotors[0], settings):
         conditions.append(f"{rotors[0]} > 0")
     return proposal.suggest("split.when", conditions, "Here: leaves out the time on the ground.")
 
@@ -85,7 +87,7 @@ def _stops_aloft(
         commands = steps.inputs[:, column] * own.scale[nx + column] + own.offset[nx + column]
         stopped += int((is_aloft & (commands <= 0)).sum())
         aloft += int(is_aloft.sum())
-    return stopped > _WORTH_LEAVING * aloft
+    return stopped > _SELDOM * aloft
 
 
 def choose_idling(proposal: Proposal, reductions: Sequence[Reduction]) -> bool:
