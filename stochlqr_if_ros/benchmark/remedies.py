@@ -3,19 +3,23 @@
 import re
 from typing import Any
 
+import numpy as np
 import yaml
 
 from ..report.document import Document
 from ..settings import Settings
+from ..simulation.plants import Run
 from ..simulation.random_rigs import random_logs
+from ..simulation.rigs import Rig
 from .true_costs import Judge, replayed
 
-_MORE = 3  # Times the runs, the dither or the weight.
+_MORE = 3  # Times the weight.
+_OTHER_NOISE = 10**6
 _RANKS = ("unsafe", "unchecked", "doubtful", "sound")
 _CHEAPER = 0.95
 
 
-def followed(judge: Judge, gains: Document) -> list[Document]:
+def followed(judge: Judge, gains: Document, plan: Document | None) -> list[Document]:
     """For each remedy that the controller's reason or K's names, whether it improved matters."""
     outcomes, results = [], {}
     for name, judged in (("controller", Judge.of_controller), ("static K", Judge.of_static)):
@@ -26,7 +30,9 @@ def followed(judge: Judge, gains: Document) -> list[Document]:
         afters = {"use the controller": gains["controller"]} if "use the contr" in reason else {}
         for remedy, (more, given) in _changes(reason, judge.settings).items():
             if (key := (more, repr(given))) not in results:
-                rig, runs = random_logs(judge.seed, more)
+                rig, runs = random_logs(judge.seed)
+                if more and plan:
+                    runs += _advised(rig, len(runs[0].inputs), judge.seed, plan)
                 results[key] = replayed(runs, rig.robot.period, given)[1]
             afters[remedy] = judged(judge, results[key])
         outcomes += [
@@ -36,11 +42,17 @@ def followed(judge: Judge, gains: Document) -> list[Document]:
     return outcomes
 
 
-def _changes(reason: str, settings: Settings) -> dict[str, tuple[int, dict[str, Any]]]:
-    """By remedy: how much more to record, and what to set."""
-    changes: dict[str, tuple[int, dict[str, Any]]] = {}
-    if re.search("more excitation|add dither", reason):
-        changes["record more"] = _MORE, {}
+def _advised(rig: Rig, steps: int, seed: int, plan: Document) -> list[Run]:
+    period = rig.robot.period
+    count, hold = round(plan["seconds"] / period / steps), round(plan["hold"] / period)
+    return rig.logs(max(count, 1), steps, seed + _OTHER_NOISE, np.array(plan["dither"]), hold)
+
+
+def _changes(reason: str, settings: Settings) -> dict[str, tuple[bool, dict[str, Any]]]:
+    """By remedy: whether to record what `next` says, and what to set."""
+    changes: dict[str, tuple[bool, dict[str, Any]]] = {}
+    if re.search("record more|add dither", reason):
+        changes["record more"] = True, {}
     named = re.findall(r"set ([a-z_.]+): ([\w.+-]+)", reason)
     given = {key: float(value) if key == "ridge" else yaml.safe_load(value) for key, value in named}
     if "raise quarantine_share" in reason:
@@ -50,7 +62,7 @@ def _changes(reason: str, settings: Settings) -> dict[str, tuple[int, dict[str, 
     if "higher cost.r" in reason:
         given["cost.r"] = (_MORE * settings.problem.R.diagonal()).tolist()
     if given:
-        changes["change a setting"] = 1, given
+        changes["change a setting"] = False, given
     return changes
 
 

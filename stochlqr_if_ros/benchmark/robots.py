@@ -67,7 +67,7 @@ def judged_gains(
                 break
         gains["SIPPY"] = judge.of_law(best_law)
     chosen = {"history": settings.history, "ridge": settings.ridge, "delay": settings.input_delay}
-    return {**chosen, "gains": gains}, judge
+    return {**chosen, "next": ours and ours["next"], "gains": gains}, judge
 
 
 def flags_among(runs: Sequence[Run], period: float, seed: int) -> Document:

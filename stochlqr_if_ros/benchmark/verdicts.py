@@ -23,5 +23,5 @@ def run(request: Request) -> Outcome:
 
 def case(seed: int) -> Document:
     found, judge = judged_gains(*random_logs(seed), seed)
-    remedies = [] if seed % _FOLLOWED else followed(judge, found["gains"])
+    remedies = [] if seed % _FOLLOWED else followed(judge, found["gains"], found["next"])
     return {"seed": seed, **found, "remedies": remedies}

@@ -24,6 +24,7 @@ _MOST_READ, _MOST_STEPS = 10, 100_000
 _DEAD_STEPS = 100  # A shorter log may simply have stood still.
 _SHOULD_MOVE = 0.1  # Of the usual squared motion, which the model expects of a dead sensor.
 _MAY_WRAP = 3.0  # Times the mean change in a step; a wrap is far larger.
+_ONE_SAMPLE = 0.1  # Of all of a state's variance, which no single step should hold.
 _LEAP = 50.0  # Times the usual change in a step.
 
 
@@ -75,9 +76,12 @@ def _leaps(
 
 
 def _is_wild(settings: Settings, moments: Floats, row: int, state: int, leap: float) -> bool:
-    """Whether the model misses half of that leap or more. It foresees one that was commanded."""
-    errors = fit_many(settings.problem, moments.sum(axis=0)).residual_map[state]
-    return not errors @ settings.problem.layout.unpack(moments[row]) @ errors < (leap / 2) ** 2
+    """A commanded leap is foreseen by the model, and leads to a value that lasts."""
+    layout, total = settings.problem.layout, moments.sum(axis=0)
+    errors = fit_many(settings.problem, total).residual_map[state]
+    squares = layout.steps(total) * layout.covariances(total, np.array([state])).item()
+    is_foreseen = errors @ layout.unpack(moments[row]) @ errors < (leap / 2) ** 2
+    return not (is_foreseen and leap**2 < _ONE_SAMPLE * squares)
 
 
 def _wrap(settings: Settings, trajectories: Sequence[Trajectory], largest: Floats, k: int) -> float:

@@ -29,13 +29,10 @@ def random_robot(rng: np.random.Generator) -> Robot:
     return Robot(lambda x, u: step @ np.concatenate([x, u]), nx, nu, period, _ROUGHNESS)
 
 
-def random_logs(seed: int, more: int = 1) -> tuple[Rig, list[Run]]:
-    """Each flaw is there with even odds, and the dither is down to a tenth of the usual.
-
-    The runs and the dither are `more` times what they would be.
-    """
+def random_logs(seed: int) -> tuple[Rig, list[Run]]:
+    """Each flaw is there with even odds, and the dither is down to a tenth of the usual."""
     rng = np.random.default_rng([seed, 3])
     robot, flaws = random_robot(rng), Flaws(*(rng.random(5) < 0.5).tolist())
-    rig = Rig(robot, flaws, excitation=more * 10 ** rng.uniform(-1, 0))
+    rig = Rig(robot, flaws, excitation=10 ** rng.uniform(-1, 0))
     count, steps = _LOGS[rng.integers(len(_LOGS))]
-    return rig, rig.logs(more * count, steps, seed)
+    return rig, rig.logs(count, steps, seed)

@@ -85,13 +85,10 @@ class Rig:
             return None
         return np.asarray(self._update @ np.concatenate([known, noise, moved]))
 
-    def fly(
-        self, law: Law, steps: int, rng: np.random.Generator, dither: bool = False
-    ) -> Run | None:
+    def fly(self, law: Law, steps: int, rng: np.random.Generator) -> Run | None:
         """From rest. None if the robot falls."""
         noises = rng.normal(size=(steps, self.noises))
-        dithers = rng.normal(size=(steps, self.robot.nu)) * self.dither
-        return self.fly_through(law, noises, dithers * (self._excitation * dither))
+        return self.fly_through(law, noises, np.zeros((steps, self.robot.nu)))
 
     def fly_through(self, law: Law, noises: Floats, dithers: Floats) -> Run | None:
         """The same with given unit noises and dither, each with a row for every step."""
@@ -107,9 +104,18 @@ class Rig:
             state, states[t + 1] = after, after[:nx]
         return Run(states, inputs)
 
-    def logs(self, count: int, steps: int, seed: int) -> list[Run]:
-        """One flight under the pilot, with dither, cut into runs that follow each other."""
-        flight = self.fly(self.pilot, (count + 1) * steps, np.random.default_rng(seed), dither=True)
+    def logs(
+        self, count: int, steps: int, seed: int, more: Floats | float = 0.0, hold: int = 1
+    ) -> list[Run]:
+        """One flight under the pilot, with dither, cut into runs that follow each other.
+
+        `more` is the deviation of a further dither, whose values are held for `hold` steps.
+        """
+        rng, length = np.random.default_rng(seed), (count + 1) * steps
+        noises = rng.normal(size=(length, self.noises))
+        usual, further = rng.normal(size=(2, length, self.robot.nu))
+        dithers = usual * self.dither * self._excitation + further.repeat(hold, 0)[:length] * more
+        flight = self.fly_through(self.pilot, noises, dithers)
         if flight is None:
             raise Error("the pilot dropped the robot; try another seed")
         starts = range(steps, len(flight.inputs), steps)

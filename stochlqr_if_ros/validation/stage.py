@@ -145,7 +145,9 @@ def check_gain(
             # Where another reason names the cause, more of the same data would not help.
             is_told = reasons and remedy == validator.grounds.recording_remedy
             reasons.append(", and ".join(lacking) + ("" if is_told else f"; {remedy}"))
-        return Check(decision.verdict, "; also ".join(reasons), measured, validator.period)
+        first, remedy, rest = "; also ".join(reasons).partition(validator.grounds.recording_remedy)
+        reason = first + remedy + (rest and rest.replace(remedy, "record that"))
+        return Check(decision.verdict, reason, measured, validator.period)
     except _FAILURES as error:
         return unchecked(error, warnings)
 

@@ -29,7 +29,7 @@ _UNEXPLAINED = 0.25  # Of a leap's square: the model misses half of it or more.
 
 
 def glitch_symptoms(dataset: Dataset, yardstick: Yardstick, normal: Bools) -> list[Symptom]:
-    """A model without history reads no samples, and sees only a freeze that lasts throughout."""
+    """A model without history reads no samples, and sees only leaps and lasting freezes."""
     layout, every = yardstick.fit.layout, dataset.samples
     errors = _plain_errors(dataset, normal)
     if layout.history:
@@ -48,7 +48,8 @@ def glitch_symptoms(dataset: Dataset, yardstick: Yardstick, normal: Bools) -> li
     repeats = steps * (motion == 0) * motion.any(axis=1, keepdims=True)
     values = plain.sums(dataset.moments)[:, : layout.nx] / steps
     missed = errors / steps * ~_is_zero(dataset, values)
-    return [_stretch_symptom(Kind.FREEZE, yardstick, repeats, missed, 0.0 * motion)]
+    freeze = _stretch_symptom(Kind.FREEZE, yardstick, repeats, missed, 0.0 * motion)
+    return [freeze, _leap_symptom(dataset, errors)]
 
 
 def _stretch_symptom(

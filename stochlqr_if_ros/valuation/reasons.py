@@ -10,7 +10,8 @@ from ..settings import Settings
 from ..timeline.samples import Samples
 from .symptoms import Kind, Symptom
 
-_CLEAR = 0.6  # Of the threshold: a symptom that is this plain may be the cause of a plainer one.
+_CLEAR = 0.6  # Of the largest z-score. A symptom that is this plain may be the cause of the rest.
+_PLAINEST = 10.0  # Larger z-scores say no more.
 _EXPLAINS = 0.3  # Of the excess error, that a symptom must account for to be its cause.
 _OUT_OF_RANGE = 20.0  # Deviations of a signal over the normal trajectories.
 _MOST_STEPS = 200_000
@@ -20,11 +21,12 @@ def reason_for(
     row: int, symptoms: Sequence[Symptom], settings: Settings
 ) -> tuple[str, float | None]:
     """The sentence, and the seconds into the trajectory if the fault is brief."""
-    worst = max(own.standing.z[row].max() for own in symptoms)
-    plain = min(_CLEAR * settings.flag_threshold, worst)
+    worst = min(max(own.standing.z[row].max() for own in symptoms), _PLAINEST)
     causes = []
     for symptom in symptoms:
         z, explained = symptom.standing.z[row], np.nan_to_num(symptom.explained[row]).clip(0, 1)
+        is_dropout = symptom.kind in (Kind.FREEZE, Kind.LINE)  # It explains whatever else is seen.
+        plain = min(_CLEAR * worst, settings.flag_threshold if is_dropout else np.inf)
         for column in np.flatnonzero(z >= plain).tolist():
             is_lasting = symptom.kind in (Kind.GAIN, Kind.OFFSET)
             order = list(Kind).index(Kind.GAIN if is_lasting else symptom.kind)
@@ -59,7 +61,7 @@ def _sentence(
     if symptom.kind is Kind.GAIN and signal >= len(settings.states):
         return f"{name} has {size:.0%} of its usual effect"
     if symptom.kind is Kind.GAIN:
-        return f"{name} reads {'high' if size < 1 else 'low'} beside the other signals"
+        return f"{name} reads {'high or noisy' if size < 1 else 'low'} beside the other signals"
     if symptom.kind is Kind.OFFSET:
         way = "above" if size * settings.scale[signal] > 0 else "below"
         return f"{name} keeps {way} the model's prediction, as under a steady push or a wrong zero"

@@ -84,7 +84,9 @@ def test_a_gain_that_fails_on_the_newest_trajectories_is_unsafe():
 def test_the_benchmark_of_machines_counts_traps_apart():
     pytest.importorskip("control.statefbk")  # For a baseline.
     traps = [machines.trap("flywheel", style, 100) for style in ("elsewhere", "changed")]
-    figures = summarised([machines.case("flywheel", "tests", 100)], traps)
+    figures = summarised(
+        [machines.case("flywheel", "tests", 100)], traps, [machines.weak_runs("flywheel", 100)]
+    )
     assert traps[0]["check"]["verdict"] == "doubtful"
     assert figures["checks"]["tests"]["good: sound"] == [1, 1]
     assert figures["checks"]["all"]["misses by 5%: sound"][0] == 0

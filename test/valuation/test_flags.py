@@ -64,8 +64,8 @@ def test_a_flag_says_why_and_where():
     runs[3].states[4, 2] += 30
     runs[9].states[:, 1] = 0.5
     reasons = valued(runs, 1e-3).screening.flags.reasons
-    assert "through the noise: prediction errors in x[2]" in reasons[3]
-    assert "through the dynamics: x[1] never changes" in reasons[9]
+    assert reasons[3].startswith("x[2] leaps by 3")
+    assert reasons[9].startswith(f"x[1] is frozen for {len(runs[9].inputs)} steps")
 
 
 def test_a_quarantined_trajectory_is_scored_as_if_it_alone_returned():

@@ -75,3 +75,14 @@ def test_curate_keeps_a_command_that_is_still_held_afterwards(cli, tmp_path):
     done = cli("curate", bag, "-o", tmp_path / "new", "--drop", 1, 2, values=values)
     assert (done.status, done.err) == (0, "")
     assert column(cli.replay(tmp_path / "new", values=values), "steps").tolist() == [50] * 4
+
+
+def test_with_retain_just_those_are_written(cli, tmp_path):
+    bag, values = write_bag(tmp_path / "bag", flawed_messages()), SIGNALS | {"retain": 6}
+    chosen = cli.replay(bag, values=values)
+    cli("curate", bag, "-o", tmp_path / "best", values=values)
+    written = cli.replay(tmp_path / "best", values=SIGNALS)
+    starts = [row["start"] for row in chosen["trajectories"] if row["retained"]]
+    assert [row["start"] for row in written["trajectories"]] == starts
+    assert len(starts) == 6
+    assert_close(written["K"], chosen["K"], 1e-9)

@@ -59,3 +59,47 @@ def test_a_step_among_ramps_is_kept_and_praised():
 
 def test_a_novel_command_that_does_nothing_is_no_rarity():
     assert motor_test(0)["trajectories"][12]["quarantined"]
+
+
+def servo_runs(zeros):
+    runs = []
+    for seed, zero in enumerate(zeros):
+        goals = np.random.default_rng(seed).normal(size=10).repeat(30)
+        runs.append((first_order(goals + zero, 0.7, 0.002, seed), goals))
+    return runs
+
+
+def flagged_in(result):
+    return [row["id"] for row in result.trajectories if row["flagged"]]
+
+
+@pytest.mark.parametrize("history", [0, 16])
+def test_runs_with_one_wrong_zero_do_not_hide_each_other(history):
+    result = replay(servo_runs([0.5 * (k % 5 == 2) for k in range(20)]), history=history)
+    assert flagged_in(result) == [2, 7, 12, 17]
+
+
+def test_a_dropout_that_was_filled_in_is_named():
+    runs = servo_runs([0] * 12)
+    runs[5][0][100:161] = np.linspace(runs[5][0][100], runs[5][0][160], 61)
+    result = replay(runs, history=2)
+    assert flagged_in(result) == [5]
+    assert "a straight line for 59 steps" in result.trajectories[5]["reason"]
+
+
+def test_an_absurd_command_is_the_first_thing_said():
+    runs = servo_runs([0] * 12)
+    runs[5][1][200] = 1.2e6
+    row = replay(runs, history=2).trajectories[5]
+    assert row["reason"].startswith("u[0] reaches 1.2e+06")
+    assert row["fault_time"] == 200
+    assert not row["rare"]
+
+
+def test_a_small_lasting_change_is_dated():
+    runs = servo_runs([0] * 24)
+    runs[15:] = [(states, goals / 0.85) for states, goals in runs[15:]]
+    noisy = [
+        (x + np.random.default_rng(k).normal(0, 0.05, x.shape), u) for k, (x, u) in enumerate(runs)
+    ]
+    assert replay(noisy, history=4).to_dict()["plant_changes"] == [15]
