@@ -92,4 +92,10 @@ HELD_BY_FRICTION = define(
 TIED_TERM = define(
     "tied-term", "in these logs the term {terms} cannot be told from the states and the other "
     "terms, so its coefficient is guesswork", "take it out of terms, or record over a wider range")
+HELPFUL_SIGNAL = define(
+    "helpful-signal", "{signal} is left out, but it would cut the squared error in predicting "
+    "{state} by {share:.0%}", "add it to {where}")
+NEVER_FLEW = define(
+    "never-flew", "{cause}, so the gain is for the robot on the ground or on its rig",
+    "do not fly it")
 # fmt: on

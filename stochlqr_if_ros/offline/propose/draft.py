@@ -29,6 +29,7 @@ class Proposal:
     warnings: list[Finding] = field(default_factory=list)
     failures: dict[str, str] = field(default_factory=dict)
     left_out: list[str] = field(default_factory=list)  # Signals that vary.
+    overruled: dict[str, str] = field(default_factory=dict)  # What the data showed, by signal.
 
     def suggest(self, key: str, value: Any, reason: str) -> bool:
         """The user's own value stands."""

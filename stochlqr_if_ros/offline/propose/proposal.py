@@ -21,7 +21,7 @@ from .driving import (
     warn_of_thinning,
 )
 from .measure import choose_model
-from .signals import choose_signals
+from .signals import Ask, choose_signals
 from .structure import choose_structure
 from .units import choose_split, choose_steps, choose_units
 
@@ -30,11 +30,14 @@ _FEWEST_LOGS = 12
 
 
 def propose(
-    logs: Sequence[Log], given: Mapping[str, Any], advance: Callable[[], object] = lambda: None
+    logs: Sequence[Log],
+    given: Mapping[str, Any],
+    advance: Callable[[], object] = lambda: None,
+    ask: Ask | None = None,
 ) -> Proposal:
     proposal = Proposal(Settings().changed(given), given, advance, dict.fromkeys(given, ""))
     surveys = _surveys(proposal, logs)
-    choose_signals(proposal, list(surveys.values()))
+    choose_signals(proposal, list(surveys.values()), ask)
     usable = proposal.sample(separated(list(surveys), proposal.settings), is_raw=True)
     if choose_unwrapping(proposal, usable) | choose_flight(proposal, usable):
         usable = proposal.sample([reduction.log for reduction in usable], is_raw=True)

@@ -6,9 +6,8 @@ from itertools import product
 
 import numpy as np
 
-from ...errors import SignalError
 from ...logs.survey import Series
-from .names import Robot, by_names
+from .names import Robot
 
 _AXES = [f"{kind}.{axis}" for kind in ("linear", "angular") for axis in "xyz"]
 _COMMAND = re.compile(r"cmd|command|target|desired|setpoint|goal", re.IGNORECASE)
@@ -37,23 +36,18 @@ _GROUNDED = (
 
 
 def recognise(series: Sequence[Series], varying: Sequence[str]) -> Robot | None:
-    """No states or inputs but those in `varying` are used.
-
-    Raises SignalError if the logs say that the robot never left the ground.
-    """
-    _refuse_grounded(series)
+    """No states or inputs but those in `varying` are used."""
     live = sorted((s for s in series if s.count), key=lambda s: (-s.count, s.name))
-    known = (
+    return (
         _multirotor(series, varying)
         or _mobile_base(live, varying)
         or _car(live, varying)
         or _arm(live, varying)
     )
-    return known or by_names(varying)
 
 
-def _refuse_grounded(series: Sequence[Series]) -> None:
-    """On the ground an aircraft is another plant, and a gain for that one would look sound."""
+def grounded(series: Sequence[Series]) -> str:
+    """What says that the robot never left the ground, if anything does."""
     for pattern, on_ground, state in _GROUNDED:
         found = [
             (name, values[np.isfinite(values)], len(values) < own.count)
@@ -63,10 +57,8 @@ def _refuse_grounded(series: Sequence[Series]) -> None:
         ]
         # A survey reads only the start of a long log, which may take off later.
         if found and all((values == on_ground).all() and not cut for _, values, cut in found):
-            raise SignalError(
-                f"{found[0][0]} says that the robot was {state} throughout, so these logs show "
-                "nothing of how it flies; give a log of a flight"
-            )
+            return f"{found[0][0]} says that the robot was {state} throughout"
+    return ""
 
 
 def _multirotor(series: Sequence[Series], varying: Sequence[str]) -> Robot | None:
@@ -126,6 +118,7 @@ def _arm(series: Sequence[Series], varying: Sequence[str]) -> Robot | None:
         return [n for f in fields for n in varying if n.startswith(f"{topic.name}.{f}[")]
 
     joints = [s for s in _of_type(series, "JointState") if signals(s, "position", "velocity")]
+    joints = [s for s in joints if not _COMMAND.search(s.name) or "joint_states" in s.name]
     if not joints:
         return None
     measured = min(
@@ -137,7 +130,7 @@ def _arm(series: Sequence[Series], varying: Sequence[str]) -> Robot | None:
     ]
     for command in sorted(commands, key=lambda s: not _COMMAND.search(s.name)):
         choices = (signals(command, name) for name in ("data", "effort", "velocity", "position"))
-        if command is not measured and (inputs := next(filter(None, choices), None)):
+        if command.name != measured.name and (inputs := next(filter(None, choices), None)):
             basis = f"The joints of {measured.name} and the commands of {command.name} that vary."
             return Robot(signals(measured, "position", "velocity"), inputs, basis)
     inputs = sorted({name for name in singles if name in varying})

@@ -2,68 +2,138 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from ... import findings
 from ...errors import SignalError, listed
 from ...logs.survey import TABLE, Series
-from ...logs.tables.names import without_unit
 from ...settings import Settings
-from ...settings.signals import expand_slice
 from .describe import usual_interval
 from .draft import Proposal, rounded
+from .left_out import helpful_signals, signals_of, surveyed_as, unused
 from .names import Robot, episode_signal
-from .recognise import recognise
+from .panel import Surveys
+from .recognise import grounded, recognise
+from .roles import Roles, decide_roles
 
 _SHARES = (0.8, 0.5, 0.0)  # Of the logs that must have a signal, tried in turn.
+_SIDES = "state.signals", "input.signals"
+_GUESSED = "Guessed from the names and the data: check it."
 
 
-def choose_signals(proposal: Proposal, surveys: Sequence[Sequence[Series]]) -> None:
+Ask = Callable[[Roles, Sequence[str]], Roles]  # From a guess, and the signals that vary.
+
+
+def choose_signals(proposal: Proposal, surveys: Surveys, ask: Ask | None = None) -> None:
     series = [s for found in surveys for s in found]
     varying = list(dict.fromkeys(name for s in series for name in s.varying()))
     counts = Counter(name for found in surveys for name in {n for s in found for n in s.signals})
-    for key in ("state.signals", "input.signals"):
-        if key in proposal.given:  # A comma separates signals, unless it is part of a name.
+    _check_flight(proposal, series)
+    for key in _SIDES:
+        if key in proposal.given:
             words = proposal.settings.value(key)
-            named = [n for word in words for n in ([word] if word in counts else _parts(word))]
+            named = [name for word in words for name in _spelled_out(word, list(counts))]
             proposal.settings = proposal.settings.changed({key: named})
-    taken = {*proposal.settings.state_signals, *proposal.settings.input_signals}
-    commons = ([n for n in varying if counts[n] > share * len(surveys)] for share in _SHARES)
-    robot = next(filter(None, (recognise(series, common) for common in commons)), None)
-    if robot:
-        chosen = proposal.suggest(
-            "state.signals", [n for n in robot.states if n not in taken], robot.basis
-        )
-        chosen |= proposal.suggest("input.signals", [n for n in robot.inputs if n not in taken], "")
-        proposal.warnings += [findings.GUESSED_SIGNALS()] * (chosen and robot.is_guess)
+    commons = [[n for n in varying if counts[n] > share * len(surveys)] for share in _SHARES]
+    guess, robot = _guess(proposal.settings, surveys, commons)
+    roles = ask(guess, varying) if ask and varying else guess
     unread = dict.fromkeys(
         s.note if s.name in s.note else f"{s.name}: {s.note}" for s in series if s.is_unreadable
     )
     proposal.warnings += [findings.UNREAD_TOPIC(cause=cause) for cause in unread]
-    if not proposal.settings.state_signals or not proposal.settings.input_signals:
-        raise SignalError(
-            "no known robot is recognised (a mobile base, a car, an arm, a motor or PX4); give "
-            f"--state and --input. Signals that vary: {listed(varying) or 'none'}"
-            + "".join(f". {cause}" for cause in list(unread)[:3])
-        )
+    if not roles.is_whole:
+        raise SignalError(". ".join([_refusal(roles, varying), *list(unread)[:3]]))
+    _adopt(
+        proposal, roles, "As you chose." if roles != guess else robot.basis if robot else _GUESSED
+    )
+    if not (robot or ask or all(key in proposal.given for key in _SIDES)):
+        proposal.warnings.append(findings.GUESSED_SIGNALS())
     _choose_markers(proposal, surveys, [n for n in varying if counts[n] == len(surveys)], robot)
     _choose_times(proposal, series)
-    proposal.left_out = _left_out(proposal.settings, varying)
+    proposal.warnings += helpful_signals(surveys, proposal.settings)
+    proposal.left_out = unused(surveys, proposal.settings)
     if proposal.left_out:
         proposal.reasons["state.signals"] += (
             f" These vary too, and are left out: {', '.join(proposal.left_out)}."
         )
 
 
-def _parts(word: str) -> list[str]:
-    return re.split(r",(?![^\[\](]*[\])])", word)
+def _check_flight(proposal: Proposal, series: Sequence[Series]) -> None:
+    """On the ground an aircraft is another plant, and a gain for that one would look sound."""
+    if cause := grounded(series):
+        if "split.when" not in proposal.given:
+            raise SignalError(
+                f"{cause}, so these logs show nothing of how it flies; give a log of a flight, or "
+                "for a test rig add --set 'split.when=[]'"
+            )
+        proposal.warnings.append(findings.NEVER_FLEW(cause=cause))
+
+
+def _guess(
+    settings: Settings, surveys: Surveys, commons: Sequence[list[str]]
+) -> tuple[Roles, Robot | None]:
+    """From the first of `commons` that gives one. Also the robot, if its types make it known."""
+    series, known = [s for found in surveys for s in found], signals_of(surveys)
+    given = list(settings.state_signals), list(settings.input_signals)
+    states, inputs = ([n for word in side for n in surveyed_as(word, known)] for side in given)
+    for k, common in enumerate(commons):
+        if common in commons[:k]:
+            continue
+        if robot := recognise(series, common):
+            taken = {*states, *inputs}
+            roles = Roles(
+                [name for name in robot.states if name not in taken],
+                [name for name in robot.inputs if name not in taken],
+            )
+        elif all(given):
+            roles = Roles(given[0], given[1])
+        else:
+            roles = decide_roles(surveys, common, states, inputs)
+        roles.states, roles.inputs = given[0] or roles.states, given[1] or roles.inputs
+        if roles.is_whole:
+            break
+    return roles, robot
+
+
+def _adopt(proposal: Proposal, roles: Roles, basis: str) -> None:
+    proposal.overruled = roles.reasons
+    for key, signals, reason in zip(_SIDES, (roles.states, roles.inputs), (basis, ""), strict=True):
+        proposal.settings = proposal.settings.changed({key: signals})
+        proposal.reasons.setdefault(key, reason)
+    proposal.reasons["state.signals"] += "".join(f" {n} {why}." for n, why in roles.reasons.items())
+
+
+def _refusal(roles: Roles, varying: Sequence[str]) -> str:
+    missing = [
+        side for side, own in (("states", roles.states), ("inputs", roles.inputs)) if not own
+    ]
+    states = roles.states or [name for name in roles.likely_states if name not in roles.inputs]
+    inputs = roles.inputs or [name for name in roles.likely_inputs if name not in roles.states]
+    return (
+        f"neither the names nor the data tell the {' and '.join(missing)}; give --state and "
+        f"--input, or --ask. The likeliest states: {listed(states or varying) or 'none vary'}. "
+        f"The likeliest inputs: {listed(inputs or varying) or 'none vary'}"
+    )
+
+
+def _spelled_out(word: str, known: Sequence[str]) -> list[str]:
+    """A comma separates signals, unless it is part of a name. An array stands for its elements."""
+    if word in known:
+        return [word]
+    parts = re.split(r",(?![^\[\](]*[\])])", word)
+    arrays = {
+        p: [n for n in known if re.fullmatch(re.escape(p) + r"\[[^\[\]]+\]", n)] for p in parts
+    }
+    return [
+        name for part in parts for name in ([part] if part in known else arrays[part] or [part])
+    ]
 
 
 def _choose_markers(
     proposal: Proposal,
-    surveys: Sequence[Sequence[Series]],
+    surveys: Surveys,
     shared: Sequence[str],
     robot: Robot | None,
 ) -> None:
@@ -76,7 +146,8 @@ def _choose_markers(
     when += ["landed == 0"] * ("landed" in everywhere)
     if episode := episode_signal([*shared, *labels]):
         proposal.suggest("split.episode", episode, "Recognised by its name.")
-        when += [f"{episode} != none"] * ("sysid" in episode and "none" in labels.get(episode, ()))
+        if re.search(r"(?i)sys.?id", episode) and "none" in labels.get(episode, ()):
+            when.append(f"{episode} != none")
     if when:
         proposal.suggest("split.when", when, "Here: only while it is really running.")
 
@@ -93,11 +164,3 @@ def _choose_times(proposal: Proposal, series: Sequence[Series]) -> None:
         proposal.reasons["split.gap"] = (
             f"{proposal.reasons.get('split.gap', '')} The time is the column {listed(times)}."
         )
-
-
-def _left_out(settings: Settings, varying: Sequence[str]) -> list[str]:
-    written = (*settings.state_signals, *settings.input_signals, *settings.markers)
-    used = {
-        without_unit(name).lstrip("/") for signal in written for name in expand_slice(signal, 1000)
-    }
-    return [name for name in varying if without_unit(name).lstrip("/") not in used]

@@ -13,6 +13,7 @@ from ...report.document import Document, plain_data, replay_document
 from ...report.text import ranked_table
 from ...validation.evidence import gather_evidence
 from ...valuation.groups import GROUPINGS, score_groups
+from ..propose.left_out import helpful_signals_in
 from .loading import LoadedLogs
 from .trying import GainSource, gain_to_try
 
@@ -34,8 +35,10 @@ class ReplayOutputs:
         self.loaded = loaded
         self.analysis = pipeline.design(scored)
         tried = None if gain is None else self.analysis.try_gain(gain)
+        used = (log for name, log in loaded.logs.items() if name not in loaded.failures)
+        warnings = loaded.warnings + helpful_signals_in(used, settings)
         self.document = replay_document(
-            self.analysis, loaded.dropped, loaded.warnings, loaded.failures, tried
+            self.analysis, loaded.dropped, warnings, loaded.failures, tried
         )
 
     def _with_groups(self, *groupings: str) -> Document:
