@@ -36,8 +36,8 @@ _NEITHER = _words(
     "kp kd ki time timestamp stamp dt mag index idx seq id mode status flag flags valid enabled "
     "armed landed saturation reward done"
 )
-_PLAIN_INPUT = re.compile(r"(u|input|action)s?_?(\d*|\[.*\])")
-_PLAIN_STATE = re.compile(r"(x|obs|observation|(observation[._])?state)s?_?(\d+|\[.*\])")
+_PLAIN_INPUT = re.compile(r"(.*[./])?(u|input|action)s?_?(\d*|\[.*\])")
+_PLAIN_STATE = re.compile(r"(.*[./])?(x|obs|observation|(observation_)?state)s?_?(\d+|\[.*\])")
 _MOTOR = re.compile(r"(.*_)?(motor|pwm|rotor)_?m?\d+")
 _SHORT_RATE = re.compile(r"[vw]_?[xyzlr]?|d_?(phi|theta|psi)")
 _SHORT_POSE = re.compile(r"p?_?[xyz]|q_?\[?\d*\]?")
@@ -49,6 +49,7 @@ _EPISODE = re.compile(
     r"(.*[/_.])?(episode|trajectory|traj|trial|run|experiment)(_?(id|index|name|number))?(\.data)?"
     r"|.*sys_?id_?(test_?)?state.*"
 )
+_HELD_BACK = {("val",), ("valid",), ("validation",), ("test",)}
 _LONGEST = 200  # Characters that are looked at, from a name's end.
 
 
@@ -112,11 +113,14 @@ class Name:
         return next((k for k, test in enumerate(_COMMANDS) if test(self)), None)
 
     @property
+    def may_be_speed(self) -> bool:
+        """A ship's or an aircraft's is called `u`, as an input is."""
+        return self.parts[-1:] == ("u",)
+
+    @property
     def kind(self) -> Kind:
         if self.is_other:
             return Kind.OTHER
-        if self.plain == "u":  # A ship's speed is called so too.
-            return Kind.UNKNOWN
         if self.rank is not None:
             return Kind.COMMAND
         if self.is_wish:
@@ -155,6 +159,8 @@ def read_names(signals: Iterable[str]) -> dict[str, Name]:
     names = {signal: Name(signal) for signal in signals}
     by_parts = {name.parts: name for name in names.values()}
     for name in names.values():
+        if name.parts[:1] in _HELD_BACK and ("train", *name.parts[1:]) in by_parts:
+            name.is_other = True  # Another run of the same robot.
         stem, last = name.parts[:-1], name.parts[-1:]
         if last == ("r",) and stem in by_parts and (*stem, "l") not in by_parts:
             name.is_wish = True

@@ -65,24 +65,26 @@ class _Decision:
         self._travel = travel(evidence.test.panel, evidence.names)
 
     def make(self) -> None:
-        roles = self._roles
+        roles, names = self._roles, self._evidence.names
         if not self._has_states:
             if any(name not in self._travel for name in roles.states):
                 self._drop(self._travel)
             self._drop_copies()
             if not roles.states:
                 self._add_answers(self._causes())
-            for name in self._free(Kind.UNKNOWN):
-                if name in self._proposed and (cause := self._driver(name)):
+            for name in list(self._proposed if not self._has_inputs else ()):
+                is_open = names[name].may_be_speed or names[name].kind is Kind.UNKNOWN
+                if is_open and (cause := self._driver(name)):
                     self._add(name, f"answers {cause}")
         if roles.states:
             self._choose_inputs()
         if roles.states and not self._has_states:
             count = len(roles.states)
             self._add_helpers()
-            commands = [u for u in self._proposed if self._evidence.names[u].kind is not Kind.ECHO]
+            commands = [u for u in self._proposed if names[u].kind is not Kind.ECHO]
             self._add_answers(list(dict.fromkeys(roles.inputs + commands)))
             if len(roles.states) > count:
+                self._drop_copies()
                 self._choose_inputs()
             self._drop_unreached()
         self._rank()
@@ -112,14 +114,13 @@ class _Decision:
         self._proposed = [other for other in self._proposed if other != name]
 
     def _drop_copies(self) -> None:
-        """The same reading twice, as in degrees and in radians."""
-        names, states = self._evidence.names, list(self._roles.states)
+        """The same reading twice, as in degrees and in radians, or a command under another name."""
+        states = list(self._roles.states)
         for k, name in enumerate(states):
-            for first in states[:k]:
-                is_sibling = names[name].family == names[first].family
-                if not is_sibling and self._test.unexplained(name, [first]) < _COPY:
-                    self._drop({name: f"repeats {first}"})
-                    break
+            firsts = [n for n in (*self._proposed, *states[:k]) if not self._are_siblings(name, n)]
+            copied = [n for n in firsts if self._test.unexplained(name, [n]) < _COPY]
+            if copied and len(self._roles.states) > 1:
+                self._drop({name: f"repeats {copied[0]}"})
 
     def _add_answers(self, causes: Sequence[str]) -> None:
         """The signals whose names tell nothing, and that clearly answer one of the causes."""
@@ -165,11 +166,10 @@ class _Decision:
             for name in self._free(Kind.UNKNOWN)
             if (name in self._proposed or self._moves_states(name)) and not self._is_state(name)
         ]
-        for pool in (
-            self._free(Kind.COMMAND) + unknown,
-            self._free(Kind.ECHO),
-            self._free(Kind.SET_POINT),
-        ):
+        commands, set_points = self._free(Kind.COMMAND) + unknown, self._free(Kind.SET_POINT)
+        if self._is_guided():
+            commands += set_points
+        for pool in (commands, self._free(Kind.ECHO), set_points):
             proposed = [name for name in self._proposed if name in pool]
             chosen, reasons = choose_inputs(self._evidence, roles.states, proposed, pool)
             if chosen:
@@ -181,6 +181,12 @@ class _Decision:
                 return
             if any(names[name].kind is Kind.COMMAND for name in proposed):
                 return  # The logs are too poor to overrule such a name.
+
+    def _is_guided(self) -> bool:
+        """Whether the robot's own loops are part of the plant: all that is logged is set-points,
+        such as an attitude beside a thrust."""
+        names = [self._evidence.names[name] for name in self._free(Kind.COMMAND)]
+        return bool(names) and all(name.is_wish for name in names)
 
     def _moves_states(self, name: str) -> bool:
         states = self._roles.states
@@ -214,7 +220,10 @@ class _Decision:
             if (
                 self._evidence.leads(name, rest)
                 and test.gain([name], roles.inputs, rest) > CLEAR
-                and not self._evidence.driver(name, [], rest)
+                and not self._evidence.names[
+                    name
+                ].is_rate  # That is measured, and drives a position.
+                and not self._evidence.driver(name, [], rest + self._causes())
             ):
                 roles.states.remove(name)
                 roles.inputs.append(name)

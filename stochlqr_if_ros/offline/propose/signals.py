@@ -18,7 +18,8 @@ from .panel import Surveys
 from .recognise import grounded, recognise
 from .roles import Roles, decide_roles
 
-_SHARES = (0.8, 0.5, 0.0)  # Of the logs that must have a signal, tried in turn.
+_SHARES = (0.8, 0.5)  # Of the logs that must have a signal, tried in turn.
+_MOST_LAYOUTS = 3  # Failing those, the signals of single logs are tried, the longest first.
 _SIDES = "state.signals", "input.signals"
 _GUESSED = "Guessed from the names and the data: check it."
 
@@ -37,14 +38,15 @@ def choose_signals(proposal: Proposal, surveys: Surveys, ask: Ask | None = None)
             named = [name for word in words for name in _spelled_out(word, list(counts))]
             proposal.settings = proposal.settings.changed({key: named})
     commons = [[n for n in varying if counts[n] > share * len(surveys)] for share in _SHARES]
-    guess, robot = _guess(proposal.settings, surveys, commons)
+    guess, robot = _guess(proposal.settings, surveys, commons + _layouts(surveys, varying))
     roles = ask(guess, varying) if ask and varying else guess
     unread = dict.fromkeys(
         s.note if s.name in s.note else f"{s.name}: {s.note}" for s in series if s.is_unreadable
     )
     proposal.warnings += [findings.UNREAD_TOPIC(cause=cause) for cause in unread]
     if not roles.is_whole:
-        raise SignalError(". ".join([_refusal(roles, varying), *list(unread)[:3]]))
+        causes = list(unread) if varying else [found.text for found in proposal.warnings]
+        raise SignalError(". ".join([_refusal(roles, varying), *causes[:3]]))
     _adopt(
         proposal, roles, "As you chose." if roles != guess else robot.basis if robot else _GUESSED
     )
@@ -58,6 +60,13 @@ def choose_signals(proposal: Proposal, surveys: Surveys, ask: Ask | None = None)
         proposal.reasons["state.signals"] += (
             f" These vary too, and are left out: {', '.join(proposal.left_out)}."
         )
+
+
+def _layouts(surveys: Surveys, varying: Sequence[str]) -> list[list[str]]:
+    rows = Counter[frozenset[str]]()
+    for log in surveys:
+        rows[frozenset(signals_of([log]))] += sum(series.count for series in log)
+    return [[n for n in varying if n in own] for own, _ in rows.most_common(_MOST_LAYOUTS)]
 
 
 def _check_flight(proposal: Proposal, series: Sequence[Series]) -> None:
@@ -78,9 +87,8 @@ def _guess(
     series, known = [s for found in surveys for s in found], signals_of(surveys)
     given = list(settings.state_signals), list(settings.input_signals)
     states, inputs = ([n for word in side for n in surveyed_as(word, known)] for side in given)
-    for k, common in enumerate(commons):
-        if common in commons[:k]:
-            continue
+    tried: list[tuple[Roles, Robot | None]] = []
+    for common in dict.fromkeys(map(tuple, commons)):
         if robot := recognise(series, common):
             taken = {*states, *inputs}
             roles = Roles(
@@ -93,8 +101,9 @@ def _guess(
             roles = decide_roles(surveys, common, states, inputs)
         roles.states, roles.inputs = given[0] or roles.states, given[1] or roles.inputs
         if roles.is_whole:
-            break
-    return roles, robot
+            return roles, robot
+        tried.append((roles, robot))
+    return next((own for own in tried if own[0].likely_states), tried[0])
 
 
 def _adopt(proposal: Proposal, roles: Roles, basis: str) -> None:
@@ -106,6 +115,8 @@ def _adopt(proposal: Proposal, roles: Roles, basis: str) -> None:
 
 
 def _refusal(roles: Roles, varying: Sequence[str]) -> str:
+    if not varying:
+        return "no signal varies in these logs; `stochlqr_if inspect` shows what was read"
     missing = [
         side for side, own in (("states", roles.states), ("inputs", roles.inputs)) if not own
     ]
@@ -113,8 +124,8 @@ def _refusal(roles: Roles, varying: Sequence[str]) -> str:
     inputs = roles.inputs or [name for name in roles.likely_inputs if name not in roles.states]
     return (
         f"neither the names nor the data tell the {' and '.join(missing)}; give --state and "
-        f"--input, or --ask. The likeliest states: {listed(states or varying) or 'none vary'}. "
-        f"The likeliest inputs: {listed(inputs or varying) or 'none vary'}"
+        f"--input, or --ask. The likeliest states: {listed(states or varying)}. "
+        f"The likeliest inputs: {listed(inputs or varying)}"
     )
 
 
