@@ -95,6 +95,9 @@ TIED_TERM = define(
 HELPFUL_SIGNAL = define(
     "helpful-signal", "{signal} is left out, but it would cut the squared error in predicting "
     "{state} by {share:.0%}", "add it to {where}")
+UNNAMED_INPUT = define(
+    "unnamed-input", "{signals} is taken for an input since it drives the states, but so would a "
+    "disturbance or a sensor", "check that you can command it")
 NEVER_FLEW = define(
     "never-flew", "{cause}, so the gain is for the robot on the ground or on its rig",
     "do not fly it")

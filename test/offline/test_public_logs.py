@@ -111,7 +111,8 @@ def swing(law):
 
 def test_the_qube_has_the_poles_of_a_pendulum_of_its_size(cli, data, tmp_path):
     config = tmp_path / "qube.yaml"
-    cli("init", data / "qube", "--state", "theta", "alpha", "--input", "plant_input", "-o", config)
+    cli("init", data / "qube", "-o", config)
+    assert load_settings(str(config)).names == ("theta", "alpha", "plant_input")
     modes = cli.replay(data / "qube", "--config", config)["response"]["modes"]
     poles = [-1 / mode["time_constant"] for mode in modes if not mode["frequency"]]
     assert (max(poles), min(poles)) == pytest.approx((15, -15), rel=0.1)
@@ -119,8 +120,9 @@ def test_the_qube_has_the_poles_of_a_pendulum_of_its_size(cli, data, tmp_path):
 
 def test_each_heater_of_the_tclab_warms_its_own_sensor(cli, data, tmp_path):
     log, config = data / "tclab" / "gekko.txt", tmp_path / "lab.yaml"
-    signals = "--state", "Temperature 1", "Temperature 2", "--input", "Heater 1", "Heater 2"
-    cli("init", log, *signals, "-o", config)
+    cli("init", log, "-o", config)
+    names = "Temperature 1", "Temperature 2", "Heater 1", "Heater 2"
+    assert load_settings(str(config)).names == names
     gains = cli.replay(log, "--config", config)["response"]["steady_gain"]
     assert gains[0] == pytest.approx([0.6, 0], abs=0.15)
 

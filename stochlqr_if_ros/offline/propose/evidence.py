@@ -13,6 +13,7 @@ _ONE_WAY = 2.0  # Times what the effect tells of its cause, where only the data 
 _LAW = 0.3  # Of the variance that the states leave: with less, it is computed from a command.
 _LINKED = 0.7  # Likewise: with less, the two share a source.
 _RATE, _ROUGH_RATE = 0.97, 0.8  # Correlations with a change; the second allows for noise.
+_HELD = 0.7  # Of the steps. A command that keeps its value in more of them moves in steps.
 _EXACT = 0.01  # Of its variance.
 
 
@@ -68,6 +69,17 @@ class Evidence:
         own, other = (self.test.gains([name], [], states).max(axis=0) for name in (signal, of))
         horizon = int(np.argmax(own > NOTABLE))
         return bool(other[horizon] > SCREENED * own[horizon])
+
+    def passes_for_command(self, signal: str, states: Sequence[str]) -> bool:
+        """Where no name says that it is one. A measured speed drives its position as surely as a
+        command would, so it must move in steps, or drive a speed in turn."""
+        test = self.test
+        if np.mean(test.panel.changes(signal, 1) == 0) > _HELD:
+            return self.leads(signal, states)
+        moved = [name for name in states if test.rate_match(signal, name) > _ROUGH_RATE]
+        return self.leads(signal, states) and all(
+            any(test.rate_match(name, other) > _ROUGH_RATE for other in states) for name in moved
+        )
 
     def driver(self, signal: str, states: Sequence[str], causes: Sequence[str]) -> str | None:
         """The cause that it answers most, after a lag, as a state does. None for a command.
@@ -150,8 +162,7 @@ class Evidence:
         commands = [*inputs, *(n for n in alone if alone[n] and not self.driver(n, states, inputs))]
         for name in sorted(filter(alone.get, alone), key=lambda name: -alone[name]):
             known = [*states, *found]
-            is_integral = any(self.test.rate_match(state, name) > _ROUGH_RATE for state in states)
-            if is_integral or self.repeats(name, known, inputs):
+            if self.repeats(name, known, inputs):
                 continue
             if any(self.is_derivative(name, of, states) for of in commands):
                 continue

@@ -33,13 +33,16 @@ _POSES = _words(
 _ACCELERATIONS = _words("acc accel acceleration accelerometer")
 _NEITHER = _words(
     "covariance cov variance error err battery bat batt vbat bus supply wind ambient max min limit "
-    "kp kd ki time timestamp stamp dt mag index idx seq id mode status flag flags valid enabled "
-    "armed landed saturation reward done"
+    "kp kd ki time timestamp stamp dt mag"
+)
+# As a name's last word. Elsewhere they may name a topic, or a finger.
+_BOOKKEEPING = _words(
+    "index idx seq id mode status flag flags valid enabled armed landed saturation reward done"
 )
 _PLAIN_INPUT = re.compile(r"(.*[./])?(u|input|action)s?_?(\d*|\[.*\])")
 _PLAIN_STATE = re.compile(r"(.*[./])?(x|obs|observation|(observation_)?state)s?_?(\d+|\[.*\])")
 _MOTOR = re.compile(r"(.*_)?(motor|pwm|rotor)_?m?\d+")
-_SHORT_RATE = re.compile(r"[vw]_?[xyzlr]?|d_?(phi|theta|psi)")
+_SHORT_RATE = re.compile(r"[vw]b?_?[xyzlr\d]?|d_?(phi|theta|psi)")
 _SHORT_POSE = re.compile(r"p?_?[xyz]|q_?\[?\d*\]?")
 _SHORT_ACCELERATION = re.compile(r"a_?[xyz](_.*)?")
 _UNIT = re.compile(r"_(mm?|cm|mps2?|m_s|rad|radps|rad_s|deg|dps)$")
@@ -91,7 +94,9 @@ class Name:
             self.is_echo |= not (self.is_order or self.is_wish)
         is_acceleration = words & _ACCELERATIONS or _SHORT_ACCELERATION.fullmatch(short)
         self.is_other = bool(words & _NEITHER or (is_acceleration and not self.is_order))
-        self.is_other |= bool(_EPISODE.fullmatch(self.plain))
+        last = re.findall("[a-z]+", re.sub(r"\[[^\[\]]*\]|\.data$", "", self.plain))[-1:]
+        self.is_other |= bool(_EPISODE.fullmatch(self.plain) or _BOOKKEEPING.intersection(last))
+        self.is_other |= "dot" in words and bool(_SHORT_RATE.fullmatch(short.partition("_dot")[0]))
         self.has_set_point = False
 
     @property

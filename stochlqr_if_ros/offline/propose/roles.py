@@ -66,6 +66,7 @@ class _Decision:
 
     def make(self) -> None:
         roles, names = self._roles, self._evidence.names
+        is_unnamed = not roles.inputs
         if not self._has_states:
             if any(name not in self._travel for name in roles.states):
                 self._drop(self._travel)
@@ -87,6 +88,10 @@ class _Decision:
                 self._drop_copies()
                 self._choose_inputs()
             self._drop_unreached()
+        if is_unnamed and not all(
+            self._evidence.passes_for_command(u, roles.states) for u in roles.inputs
+        ):
+            roles.inputs = []  # Better to ask than to give a sound gain for a sensor.
         self._rank()
 
     def _free(self, *kinds: Kind) -> list[str]:
@@ -114,12 +119,12 @@ class _Decision:
         self._proposed = [other for other in self._proposed if other != name]
 
     def _drop_copies(self) -> None:
-        """The same reading twice, as in degrees and in radians, or a command under another name."""
+        """The same reading twice, as in degrees and in radians."""
         states = list(self._roles.states)
         for k, name in enumerate(states):
-            firsts = [n for n in (*self._proposed, *states[:k]) if not self._are_siblings(name, n)]
+            firsts = [n for n in states[:k] if not self._are_siblings(name, n)]
             copied = [n for n in firsts if self._test.unexplained(name, [n]) < _COPY]
-            if copied and len(self._roles.states) > 1:
+            if copied:
                 self._drop({name: f"repeats {copied[0]}"})
 
     def _add_answers(self, causes: Sequence[str]) -> None:
@@ -197,7 +202,11 @@ class _Decision:
     def _is_state(self, name: str) -> bool:
         named = [other for other in self._proposed if other != name]
         is_twin = self._evidence.repeats(name, self._roles.states, named)
-        return bool(self._driver(name)) or (is_twin and name not in self._proposed)
+        if name in self._proposed:
+            return bool(self._driver(name))
+        states = self._roles.states
+        follows = self._test.gain(states, [], [name]) > self._test.gain([name], named, states)
+        return is_twin or follows or bool(self._driver(name))
 
     def _unreached(self) -> list[str]:
         """The states that answer no input, either directly or through other states."""

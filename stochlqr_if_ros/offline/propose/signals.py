@@ -1,7 +1,7 @@
 """The signals, and those that mark episodes."""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -13,7 +13,7 @@ from ...settings import Settings
 from .describe import usual_interval
 from .draft import Proposal, rounded
 from .left_out import helpful_signals, signals_of, surveyed_as, unused
-from .names import Robot, episode_signal
+from .names import Kind, Name, Robot, episode_signal
 from .panel import Surveys
 from .recognise import grounded, recognise
 from .roles import Roles, decide_roles
@@ -29,13 +29,13 @@ Ask = Callable[[Roles, Sequence[str]], Roles]  # From a guess, and the signals t
 
 def choose_signals(proposal: Proposal, surveys: Surveys, ask: Ask | None = None) -> None:
     series = [s for found in surveys for s in found]
-    varying = list(dict.fromkeys(name for s in series for name in s.varying()))
+    varying = _varying(series)
     counts = Counter(name for found in surveys for name in {n for s in found for n in s.signals})
     _check_flight(proposal, series)
     for key in _SIDES:
         if key in proposal.given:
             words = proposal.settings.value(key)
-            named = [name for word in words for name in _spelled_out(word, list(counts))]
+            named = [name for word in words for name in _spelled_out(word, signals_of(surveys))]
             proposal.settings = proposal.settings.changed({key: named})
     commons = [[n for n in varying if counts[n] > share * len(surveys)] for share in _SHARES]
     guess, robot = _guess(proposal.settings, surveys, commons + _layouts(surveys, varying))
@@ -52,6 +52,12 @@ def choose_signals(proposal: Proposal, surveys: Surveys, ask: Ask | None = None)
     )
     if not (robot or ask or all(key in proposal.given for key in _SIDES)):
         proposal.warnings.append(findings.GUESSED_SIGNALS())
+        kinds = Kind.UNKNOWN, Kind.MEASUREMENT
+        unnamed = [
+            name for name in roles.inputs if name in roles.reasons and Name(name).kind in kinds
+        ]
+        if unnamed:
+            proposal.warnings.append(findings.UNNAMED_INPUT(signals=listed(unnamed)))
     _choose_markers(proposal, surveys, [n for n in varying if counts[n] == len(surveys)], robot)
     _choose_times(proposal, series)
     proposal.warnings += helpful_signals(surveys, proposal.settings)
@@ -60,6 +66,20 @@ def choose_signals(proposal: Proposal, surveys: Surveys, ask: Ask | None = None)
         proposal.reasons["state.signals"] += (
             f" These vary too, and are left out: {', '.join(proposal.left_out)}."
         )
+
+
+def _varying(series: Sequence[Series]) -> list[str]:
+    """A command counts too if it varies only from log to log, as in a series of step tests."""
+    found = {name for own in series for name in own.varying()}
+    levels = defaultdict[str, set[float]](set)
+    for own in series:
+        for name, values in own.signals.items():
+            levels[name].update(values[np.isfinite(values)][:1].tolist())
+    return [
+        name
+        for name, own in levels.items()
+        if name in found or (len(own) > 1 and Name(name).kind is Kind.COMMAND)
+    ]
 
 
 def _layouts(surveys: Surveys, varying: Sequence[str]) -> list[list[str]]:

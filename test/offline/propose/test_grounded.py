@@ -43,3 +43,12 @@ def test_a_log_on_the_ground_is_left_out_from_among_flights(cli, tmp_path):
     settings, result = initialised(cli, tmp_path / "logs")
     assert settings.split_when == (f"{LANDED} == 0",)
     assert not any("bench" in own["source"] for own in result["trajectories"])
+
+
+def test_a_test_rig_gets_its_config_on_request_and_a_warning(cli, tmp_path):
+    log = write_log(tmp_path / "bench.csv", LANDED, 1)
+    assert "--set 'split.when=[]'" in cli.refusal("init", log)
+    done = cli("init", log, "-o", tmp_path / "robot.yaml", "--set", "split.when=[]")
+    assert "do not fly it" in done.err
+    found = cli.replay(log, "--config", tmp_path / "robot.yaml")
+    assert found["A"][0][0] == pytest.approx(0.7, abs=0.02)

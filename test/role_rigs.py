@@ -65,6 +65,22 @@ def servo_with_a_named_target(rng):
     )
 
 
+def textbook(rng):
+    columns, *_ = servo(rng)
+    return {"r": columns["aim"], "y": columns["shaft"], "u": columns["drive"]}, "y", "u"
+
+
+def attitude_hold(rng):
+    """Only set-points are logged, so the autopilot is part of the plant."""
+    bank, lift = steps(rng), steps(rng, 17)
+    columns = {"roll": lagged(bank, 0.8, rng), "vz": lagged(lift, 0.9, rng)}
+    return (
+        columns | {"roll_setpoint": bank, "thrust_setpoint": lift},
+        "roll vz",
+        "roll_setpoint thrust_setpoint",
+    )
+
+
 def ball_and_beam(rng):
     """The input has a state's name."""
     ball, pace, tilt = np.zeros((3, COUNT + 1))
@@ -159,6 +175,8 @@ RIGS = [
     servo,
     sweeping_servo,
     servo_with_a_named_target,
+    textbook,
+    attitude_hold,
     ball_and_beam,
     cart_pole,
     ship,
