@@ -36,7 +36,9 @@ class Granger:
         self._places = {name: k for k, name in enumerate(panel.signals)}
         self._cache: dict[tuple[bytes, bytes], Floats] = {}
         values = np.vstack(panel.runs)
-        values = (values - values.mean(axis=0)) / np.where(np.ptp(values, axis=0), values.std(0), 1)
+        spreads = values.std(axis=0)
+        varies = (np.ptp(values, axis=0) > 0) & (spreads > 0)
+        values = (values - values.mean(axis=0)) / np.where(varies, spreads, np.inf)
         lengths = np.array([len(run) for run in panel.runs])
         reach = _reach(values[:, [self._places[name] for name in states] or slice(None)], lengths)
         horizons = np.geomspace(1, reach // 2, _HORIZONS).round().astype(int)
