@@ -81,6 +81,16 @@ def attitude_hold(rng):
     )
 
 
+def rate_loop(rng):
+    """Its output all but equals the change of the rate, and answers a smooth set-point."""
+    wanted, rate, out = smooth(rng, 40), *np.zeros((2, COUNT + 1))
+    for k in range(COUNT):
+        out[k] = 0.4 * (wanted[k] - rate[k]) + rng.normal(0, 0.04)
+        rate[k + 1] = 0.99 * rate[k] + 0.5 * out[k] + rng.normal(0, 0.01)
+    columns = {"RATE.YDes": wanted, "RATE.Y": rate[:-1], "RATE.YOut": out[:-1]}
+    return columns, "RATE.Y", "RATE.YOut"
+
+
 def ball_and_beam(rng):
     """The input has a state's name."""
     ball, pace, tilt = np.zeros((3, COUNT + 1))
@@ -177,6 +187,7 @@ RIGS = [
     servo_with_a_named_target,
     textbook,
     attitude_hold,
+    rate_loop,
     ball_and_beam,
     cart_pole,
     ship,

@@ -73,13 +73,18 @@ class Evidence:
     def passes_for_command(self, signal: str, states: Sequence[str]) -> bool:
         """Where no name says that it is one. A measured speed drives its position as surely as a
         command would, so it must move in steps, or drive a speed in turn."""
-        test = self.test
-        if np.mean(test.panel.changes(signal, 1) == 0) > _HELD:
-            return self.leads(signal, states)
-        moved = [name for name in states if test.rate_match(signal, name) > _ROUGH_RATE]
-        return self.leads(signal, states) and all(
-            any(test.rate_match(name, other) > _ROUGH_RATE for other in states) for name in moved
-        )
+        is_held = np.mean(self.test.panel.changes(signal, 1) == 0) > _HELD
+        is_speed = not is_held and self._is_speed(signal, states, _ROUGH_RATE)
+        return self.leads(signal, states) and not is_speed
+
+    def _is_speed(self, signal: str, states: Sequence[str], match: float) -> bool:
+        """Whether it is the rate of a position. The rate of a speed is a force."""
+
+        def is_position(name: str) -> bool:
+            rates = (self.test.rate_match(name, other) for other in states if other != name)
+            return not self.names[name].is_rate and max(rates, default=0) < _ROUGH_RATE
+
+        return any(self.test.rate_match(signal, n) > match and is_position(n) for n in states)
 
     def driver(self, signal: str, states: Sequence[str], causes: Sequence[str]) -> str | None:
         """The cause that it answers most, after a lag, as a state does. None for a command.
@@ -127,7 +132,7 @@ class Evidence:
             return False
         if self._is_prompt(signal, cause, states) or self.is_derivative(cause, signal, moved):
             return True
-        if any(test.rate_match(signal, name) > _RATE for name in moved):
+        if self._is_speed(signal, moved, _RATE):
             return False  # A speed passes an effect on too.
         drive = max(test.gains([signal], [], [name])[0, 0] for name in moved)
         answer = test.gains([cause], states, [signal])[0, 0]
