@@ -145,7 +145,9 @@ def _trim_symptom(layout: Layout, moments: Floats, normal: Bools) -> Symptom:
     together = np.abs(covariances / ranges[:, :, None] / ranges[:, None]).max(axis=0)[:nx, nx:]
     means = layout.sums(moments)[:, signals] / steps[:, None] / ranges[0]
     called_for = (means[:, :nx] - np.median(means[:, :nx], axis=0)) ** 2 @ together**2
-    chance = np.sqrt(_TRIM_STEPS / steps[:, None] + called_for / 4)
+    # A command that swings far more than usual may have any mean.
+    swings = np.sqrt(np.abs(diagonal(layout.covariances(moments, signals[nx:])))) / ranges[0, nx:]
+    chance = np.sqrt(_TRIM_STEPS / steps[:, None] + (called_for + (swings - 2).clip(0) ** 2) / 4)
     standing = calibrated(means[:, nx:], chance, steps, _TRIMS)
     size = standing.excess * ranges[0, nx:]
     return Symptom(Kind.TRIM, range(nx, len(signals)), standing, size, 0 * size)

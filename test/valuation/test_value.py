@@ -59,7 +59,7 @@ def test_the_probes_give_the_regret_of_a_small_error_in_the_model():
 
 def test_value_is_the_mean_true_change_in_cost_on_leaving_a_run_out():
     rng = np.random.default_rng(1)
-    day = [(1.0, 1), (0.3, 1), (0.3, 1), (0.1, 1), (0.1, 1), (0.1, 3)]
+    day = [(4.0, 1), (1.2, 1), (1.2, 1), (0.4, 1), (0.4, 1), (0.4, 3)]
     values, changes = [], []
     for _ in range(150):
         runs, valuator = [flown(rng, *own, steps=250) for own in day], Valuator(2, 1, ridge=1e-9)
