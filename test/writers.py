@@ -2,6 +2,7 @@
 
 import bz2
 import gzip
+import json
 import lzma
 import struct
 import zipfile
@@ -11,6 +12,10 @@ import numpy as np
 import pytest
 from plants import first_order, held
 from scipy.io import savemat
+
+from stochlqr_if_ros.logs.discover import one_log
+from stochlqr_if_ros.logs.reading import reduce_log
+from stochlqr_if_ros.settings import Settings
 
 MOTOR = {"state.signals": ["speed"], "input.signals": ["volts"], "split.duration": 2, "ridge": 1e-6}
 
@@ -86,24 +91,81 @@ def ulog(path, columns, lost=range(0)):
     path.write_bytes(b"".join(parts))
 
 
-def wpilog(path, columns):
+def ulog_of(path, topics):
+    """`topics` gives each topic's one field, and its microseconds and values."""
+
+    def message(kind, body):
+        return struct.pack("<HB", len(body), ord(kind)) + body
+
+    parts = [b"ULog\x01\x12\x35\x01" + bytes(8), message("B", bytes(40))]
+    for name in topics:
+        parts.append(message("F", f"of_{name}:uint64_t timestamp;double {name};".encode()))
+    for key, (name, (stamps, values)) in enumerate(topics.items()):
+        parts.append(message("A", struct.pack("<BH", 0, key) + f"of_{name}".encode()))
+        for stamp, value in zip(stamps, values, strict=True):
+            parts.append(message("D", struct.pack("<HQd", key, int(stamp), value)))
+    path.write_bytes(b"".join(parts))
+
+
+def wpilog_of(path, records):
+    """Each is a name, microseconds and a value: a number, text, or a type with its payload."""
+
     def record(entry, stamp, payload):
-        return struct.pack("<BBHI", 0b0110100, entry, len(payload), stamp) + payload
+        return struct.pack("<BBHQ", 0b1110100, entry, len(payload), int(stamp)) + payload
 
     def text(words):
         return struct.pack("<I", len(words)) + words.encode()
 
-    parts, names = [b"WPILOG\0\1" + bytes(4)], [name for name in columns if name != "time"]
-    for entry, name in enumerate(names, 1):
-        is_text = isinstance(columns[name][0], str)
-        start = struct.pack("<BI", 0, entry) + text(name) + text("string" if is_text else "double")
-        parts.append(record(0, 0, start + text("")))
-        for k, (stamp, value) in enumerate(zip(microseconds(columns), columns[name], strict=True)):
-            if not is_text:
-                parts.append(record(entry, stamp, struct.pack("<d", value)))
-            elif not k or value != columns[name][k - 1]:
-                parts.append(record(entry, stamp, value.encode()))
+    parts, entries = [b"WPILOG\0\1" + bytes(4)], {}
+    for name, stamp, value in records:
+        if isinstance(value, str):
+            value = "string", value.encode()
+        kind, payload = value if isinstance(value, tuple) else ("double", struct.pack("<d", value))
+        if name not in entries:
+            entries[name] = len(entries) + 1
+            start = struct.pack("<BI", 0, entries[name]) + text(name) + text(kind) + text("")
+            parts.append(record(0, 0, start))
+        parts.append(record(entries[name], stamp, payload))
     path.write_bytes(b"".join(parts))
+
+
+def wpilog(path, columns):
+    records = [
+        (name, stamp, values[k])
+        for name, values in columns.items()
+        for k, stamp in enumerate(microseconds(columns))
+        if name != "time" and not (k and isinstance(values[k], str) and values[k] == values[k - 1])
+    ]
+    wpilog_of(path, records)
+
+
+def lerobot(folder, episodes, names, per_file):
+    """Each episode is a pair of states and actions, at 5 frames a second."""
+    pyarrow, pq = pytest.importorskip("pyarrow"), pytest.importorskip("pyarrow.parquet")
+    tables = [
+        pyarrow.table(
+            {
+                "action": list(actions),
+                "observation.state": list(states),
+                "observation.image": [
+                    {"bytes": b"PNG", "path": f"{k}.png"} for k in range(len(states))
+                ],
+                "timestamp": np.arange(len(states), dtype="f4") / 5,
+                "episode_index": [number] * len(states),
+            }
+        )
+        for number, (states, actions) in enumerate(episodes)
+    ]
+    for part in ("data/chunk-000", "meta/episodes"):
+        (folder / part).mkdir(parents=True)
+    for k in range(0, len(tables), per_file):
+        own = pyarrow.concat_tables(tables[k : k + per_file])
+        pq.write_table(own, folder / f"data/chunk-000/file-{k:03}.parquet")
+    pq.write_table(pyarrow.table({"length": [1, 2]}), folder / "meta/episodes/file-000.parquet")
+    (folder / "meta/tasks.jsonl").write_text('{"task_index": 0}\n')
+    features = {key: {"names": names} for key in ("action", "observation.state")}
+    info = {"codebase_version": "v3.0", "fps": 5, "features": features}
+    (folder / "meta/info.json").write_text(json.dumps(info))
 
 
 WRITERS = {
@@ -122,6 +184,36 @@ WRITERS = {
     "log.ulg": ulog,
     "log.wpilog": wpilog,
 }
+
+
+class Read:
+    """A log's steps as rows of [time, x, u, next x], before any model is fitted."""
+
+    def __init__(self, path, states="speed", inputs="volts", **values):
+        values = {key.replace("__", "."): value for key, value in values.items()}
+        given = {"state.signals": states, "input.signals": inputs, "split.duration": 0, **values}
+        found = reduce_log(one_log(str(path)), Settings().changed(given).checked())
+        assert not found.error, found.error
+        runs = [trajectory.samples.read() for trajectory in found.trajectories]
+        self.rows = np.vstack(
+            [
+                np.c_[run.stamps[:-1] / 1e9, run.states[:-1], run.inputs, run.states[1:]]
+                for run in runs
+            ]
+        )
+        self.lengths, self.names = [len(run.inputs) for run in runs], found.settings.names
+        self.step = np.mean(np.diff(runs[0].stamps)) / 1e9
+        self.dropped = found.tally.dropped
+        self.notes = {note.code: note.text for note in found.tally.notes.values()}
+
+    def matches(self, own, lost=0):
+        """Whether these are the motor's steps at 50 Hz, all but at most `lost`, and no others."""
+        true = np.c_[own["speed"][:-1], own["volts"][:-1], own["speed"][1:]]
+        gaps = np.abs(self.rows[:, None, 1:] - true).max(axis=2).min(axis=1)
+        assert gaps.max() < 1e-6, f"{(gaps > 1e-6).sum()} false steps"
+        assert len(true) - lost <= len(self.rows) <= len(true)
+        assert self.step == pytest.approx(0.02, rel=1e-3)
+        return True
 
 
 def written(folder, name, columns=None):

@@ -78,6 +78,15 @@ GUESSED_TIME_UNIT = define(
     "set time.unit")
 ASSUMED_MICROSECONDS = define(
     "assumed-microseconds", "time.field is taken as microseconds", "set time.unit")
+ASSUMED_SECONDS = define(
+    "assumed-seconds", "time.field is taken as seconds", "set time.unit")
+LONE_RESTART = define(
+    "lone-restart", "the clock of {series} goes back at {time:.3f} s, but the other series' do "
+    "not, so its stamps are believed only where they are in order",
+    "if it was reset, split the log there")
+HELD_VALUES = define(
+    "held-values", "{signals}: logged only on change, so each value is held until the next",
+    "harmless, unless the holes are dropouts: then log every sample", False)
 STUCK_STAMPS = define(
     "stuck-stamps", "the stamps of {topic} stand still at {time:g} s, so times of arrival are used",
     "stamp the messages, or set clock: receive")

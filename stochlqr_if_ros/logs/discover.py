@@ -12,9 +12,14 @@ from ..errors import LogError, listed
 from .bags.recordings import bags_in, recording_of
 from .formats import Kind, by_content, by_name
 from .identify import format_of, is_own_output, unread_because
+from .lerobot import is_data_set
 from .log import Log
 from .packing import head_of
 from .tables.joining import joined_by_time
+
+# What Dask, Spark and Delta Lake keep beside the parts of a Parquet folder.
+_BOOKKEEPING = ("_metadata", "_common_metadata", "_delta_log", "_spark_metadata", "_temporary")
+_LARGEST_EMPTY = 1 << 20  # Bytes of a Parquet file that holds only the names of its columns.
 
 
 class _Search:
@@ -41,7 +46,10 @@ class _Search:
         if visited and _is_curated_from(folder, visited):
             self._pass_over(folder, "curate made it from logs beside it; give it alone to score it")
             return
-        entries = sorted((e for e in folder.iterdir() if not e.name.startswith(".")), key=_natural)
+        if is_data_set(folder):
+            yield from self._logs_in(folder / "data", visited | {folder.resolve()})
+            return
+        entries = sorted(filter(_may_hold_data, folder.iterdir()), key=_natural)
         yield from (bags := list(bags_in(folder, entries)))
         is_bag = any(bag.files for bag in bags) and (folder / "metadata.yaml").exists()
         for entry in (entry for entry in entries if not recording_of(entry) or entry.is_dir()):
@@ -56,7 +64,10 @@ class _Search:
 
     def _pass_over(self, path: Path, reason: str) -> None:
         if reason:
-            self.passed_over.setdefault(reason, []).append(str(path))
+            # A command that converts the first file of a kind stands for the rest.
+            kind = reason.partition(";")[0]
+            first = next((own for own in self.passed_over if own.startswith(kind)), reason)
+            self.passed_over.setdefault(first, []).append(str(path))
 
 
 def find_logs(paths: Iterable[str]) -> list[Log]:
@@ -83,6 +94,17 @@ def one_log(path: str) -> Log:
     if len(logs) > 1:
         raise LogError(f"{path} holds {len(logs)} logs; give one of them, such as {logs[0].name}")
     return logs[0]
+
+
+def _may_hold_data(path: Path) -> bool:
+    if path.name.startswith(".") or path.name in _BOOKKEEPING:
+        return False
+    with suppress(Exception):  # Damage is for the reader to name.
+        if path.match("part*.parquet") and path.is_file() and path.stat().st_size < _LARGEST_EMPTY:
+            from pyarrow import parquet
+
+            return bool(parquet.read_metadata(path).num_rows)  # A filter may leave a part empty.
+    return True
 
 
 def _is_whole_log(path: Path) -> bool:

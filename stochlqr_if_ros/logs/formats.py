@@ -34,6 +34,7 @@ class Format:
 
 
 _STORE_SUFFIXES = (".sqlite", ".sqlite3", ".db", ".store")
+_ARROW_SUFFIXES = (".arrow", ".arrows", ".feather", ".ipc")
 TEXT = Format(Kind.TABLE, "tables.delimited:DelimitedReader", (".csv", ".tsv"))
 FORMATS = [
     Format(Kind.STORE, "stored:StoreReader", _STORE_SUFFIXES, APPLICATION, APPLICATION_AT),
@@ -43,7 +44,7 @@ FORMATS = [
     Format(Kind.TABLE, "tables.ulog:ULogReader", (".ulg", ".ulog"), b"ULog\x01\x12\x35"),
     Format(Kind.TABLE, "tables.wpilog:WpiLogReader", (".wpilog",), b"WPILOG"),
     Format(Kind.TABLE, "tables.arrow:ParquetReader", (".parquet", ".pq"), b"PAR1"),
-    Format(Kind.TABLE, "tables.arrow:ArrowReader", (".arrow", ".arrows", ".feather"), b"ARROW1"),
+    Format(Kind.TABLE, "tables.arrow:ArrowReader", _ARROW_SUFFIXES, b"ARROW1"),
     Format(Kind.TABLE, "tables.matlab:MatReader", (".mat",), b"MATLAB 5.0"),
     Format(Kind.TABLE, "tables.npz:NpzReader", (".npz", ".npy"), b"\x93NUMPY"),
     TEXT,

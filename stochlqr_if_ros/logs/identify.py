@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import cast
 
 from ..errors import LogError
-from .foreign import foreign_format
+from .foreign import JSON, foreign_format
 from .formats import FORMATS, TEXT, Format, Kind, by_content, by_name
 from .packing import head_of
 from .tables.delimited import Delimited
@@ -49,14 +49,12 @@ def format_of(path: Path) -> Format:
         return cast(Format, by_name(".npz"))
     if path.suffix.lower() == ".zip" and not zipfile.is_zipfile(path):
         raise LogError("it is a zip archive that is cut short; copy it again")
-    if foreign := foreign_format(path.name, head):
+    if foreign := foreign_format(path, head):
         raise LogError(foreign)
     if head.startswith((b"#ROSBAG", b"\x89MCAP")):  # A bag's files tell their format.
         return next(known for known in FORMATS if known.kind is Kind.BAG)
     if head.startswith((b'{"', b"{\n", b"[{")) and named is None:
-        raise LogError(
-            "it is JSON, which is not read; convert it with pandas.read_json(...).to_csv"
-        )
+        raise LogError(JSON.refusal(path))
     return named if named and named.kind is not Kind.STORE else TEXT
 
 
@@ -72,7 +70,7 @@ def text_columns(path: Path) -> list[str]:
 def unread_because(path: Path) -> str:
     """For a file in a folder that has no log's name: why it could be one, or nothing."""
     head = head_of(path)
-    if foreign := foreign_format(path.name, head):
+    if foreign := foreign_format(path, head):
         return foreign
     if path.suffix.lower() not in _NEVER_TABLES and head.count(b"\n") != 1 and _is_long_table(path):
         return "it looks like a table; name it on the command line, or call it .csv"

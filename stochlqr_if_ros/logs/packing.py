@@ -87,6 +87,26 @@ def too_large(limit: int) -> LogError:
     )
 
 
+def too_large_for_memory() -> LogError:
+    return LogError(
+        f"over {MOST_BYTES >> 30} GB of it would be in memory at once, the limit; split it, or "
+        "save only the signals that you need"
+    )
+
+
+class Allowance:
+    """Counts what is unpacked from one file and kept in memory, against both limits."""
+
+    def __init__(self, path: Path) -> None:
+        self._limit = most_unpacked(path.stat().st_size)
+        self.room = min(self._limit, MOST_BYTES)
+
+    def take(self, size: int) -> None:
+        if size > self.room:
+            raise too_large(self._limit) if self._limit < MOST_BYTES else too_large_for_memory()
+        self.room -= size
+
+
 def unpacked(
     path: Path, resources: ExitStack, losses: list[Finding], has_own_end: bool = False
 ) -> Path:

@@ -7,6 +7,8 @@ from .log import Log
 from .reader import Reader, Reading, Reduction
 from .survey import Survey
 
+_NO_MEMORY = "there is not enough memory for it; split it, or save only the signals that you need"
+
 
 def _reader(log: Log) -> Reader:
     if log.format is None:
@@ -20,7 +22,10 @@ def _reader(log: Log) -> Reader:
 
 
 def survey_log(log: Log, settings: Settings) -> Survey:
-    found = _reader(log).survey(settings)
+    try:
+        found = _reader(log).survey(settings)
+    except MemoryError:
+        raise LogError(_NO_MEMORY) from None
     return Survey(found.series, list(dict.fromkeys([*found.losses, *log.notes])))
 
 
@@ -28,6 +33,8 @@ def reduce_log(log: Log, settings: Settings, reading: Reading | None = None) -> 
     """A log that cannot be used gives an `error`, so that one failure does not stop the rest."""
     try:
         reduction = _reader(log).reduce(settings, reading or Reading())
+    except MemoryError:
+        return Reduction(log, settings, error=_NO_MEMORY)
     except (Error, OSError, UnicodeError) as error:
         return Reduction(log, settings, error=str(getattr(error, "strerror", None) or error))
     unnamed = log.files[0].stem if log.kind is Kind.STORE else log.folder_name

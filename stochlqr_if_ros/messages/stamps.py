@@ -36,7 +36,7 @@ class StampField:
                 return np.zeros(len(values), dtype=np.int64)
             dated = epoch_unit(float(np.median(known)))
             self.unit = dated or ("us" if self.is_integer else "s")
-            self.assumed = self.is_integer and not dated
+            self.assumed = not dated
         size = UNITS[self.unit]
         if self.is_integer:
             return np.clip(whole[:, 0], 0, LATEST_STAMP // size) * size

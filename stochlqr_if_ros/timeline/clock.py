@@ -195,6 +195,8 @@ class Timeline:
         burst &= (arrivals[first] - received > 2 * spacing) & (
             self.times[first] - self.times[low] <= self.gap
         )
+        # Samples that were also taken that close together have not waited anywhere.
+        burst &= self.times[last] - self.times[first] > arrivals[last] - arrivals[first]
         share = (received - arrivals[low]) / np.maximum(arrivals[last] - arrivals[low], 1)
         share = np.where(burst, share, 0)
         spread = self.times[low] + np.rint(share * (self.times[last] - self.times[low])).astype(

@@ -20,7 +20,7 @@ DROPS = {
     "split.episode and time.unit",
     "short trajectory": "trajectories of fewer than split.min_steps steps",
     "repeated stamp": "samples stamped like the one before; try clock: receive if there are many",
-    "wild stamp": "lone samples stamped out of line with their neighbours",
+    "wild stamp": "samples stamped out of line with their neighbours",
     "clock jump": "steps across a jump of the clock; if there are many, sort the log by time",
     "out of order": "samples stamped before an earlier one of their topic",
     "stamp out of line": "samples whose stamp disagrees with the states'; use clock: auto",

@@ -84,7 +84,9 @@ class TopicReader:
         decoder.unreadable = decoder.incomplete = 0
         stamps = self.stamp.stamps(decoded.values, decoded.whole) if self.stamp else None
         if self.stamp and self.stamp.assumed:
-            tally.notes["time unit"] = findings.ASSUMED_MICROSECONDS()
+            is_whole = self.stamp.is_integer
+            assumed = findings.ASSUMED_MICROSECONDS if is_whole else findings.ASSUMED_SECONDS
+            tally.notes["time unit"] = assumed()
         for source, formulas in self._formulas.items():
             present = (
                 decoded.present[:, self._columns[source.signals[0]].start] if formulas else None

@@ -1,18 +1,32 @@
 """Named arrays as tables, for MATLAB and NumPy files and for data in memory."""
 
-from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+import math
+import re
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from ... import findings
-from ...errors import listed
+from ...errors import LogError, listed
 from ...findings import Finding
-from .table import ArrayTable, Column
-from .times import name_rank
+from ...settings.signals import expand_slice
+from .names import name_elements
+from .table import MOST_COLUMNS, WIDEST, ArrayTable, Column
+from .time_names import name_rank
 
-_WIDEST = 1000
+_SHORT = 0.05  # Of the longest series. A shorter one with no time is a set of parameters.
+
+Extent = tuple[int, ...]  # The rows of each run.
+
+
+@dataclass
+class ArraySet:
+    arrays: dict[str, Any] = field(default_factory=dict)
+    upright: set[str] = field(default_factory=set)  # Those known to have a row for each sample.
+    runs: dict[str, list[int]] = field(default_factory=dict)  # The rows of each, if there are any.
+    hidden: set[str] = field(default_factory=set)  # Those that another repeats.
 
 
 def column_from(values: Any) -> Column | None:
@@ -21,68 +35,124 @@ def column_from(values: Any) -> Column | None:
         return Column(np.ma.getdata(values), np.ma.getmaskarray(values))
     if values.dtype.kind in "biufmM":
         return Column(values)
+    if values.dtype.kind not in "OSUT":
+        return None
     cells = values.tolist()
-    if values.dtype.kind in "OSUT" and not any(
-        isinstance(c, np.ndarray | list | dict) for c in cells
-    ):
-        return Column(
-            [
-                c.decode(errors="replace") if isinstance(c, bytes) else "" if c is None else str(c)
-                for c in cells
-            ]
-        )
-    return None
+    if any(isinstance(cell, np.ndarray | list | dict) for cell in cells):
+        return None
+    return Column([_text(cell) for cell in cells])
 
 
-def array_tables(arrays: Mapping[str, Any], losses: list[Finding]) -> list[ArrayTable]:
-    """Arrays of one length make a table. A matrix gives a column for each index of its other side.
+def _text(cell: Any) -> str:
+    if isinstance(cell, bytes):
+        return cell.decode(errors="replace")
+    return "" if cell is None else str(cell)
 
-    Members of a struct that has a time of its own, as in imu.time and imu.rate, stay together.
-    """
-    shaped = {name: np.squeeze(a) for name, a in arrays.items() if np.size(a) > 1}
-    lengths = Counter(len(array) for array in shaped.values() if array.ndim == 1)
-    clocks = {_owner(name) for name in shaped if name_rank(name.rpartition(".")[2]) is not None}
-    groups: dict[tuple[str, int], dict[str, Column]] = {}
-    unread = []
+
+def is_time(name: str) -> bool:
+    return name_rank(name) is not None
+
+
+def is_bulk(name: str, shape: Sequence[int], wanted: Sequence[str]) -> bool:
+    """Whether an array is too wide to be signals, however it lies, and no signal names it."""
+    is_wide = math.prod(shape) > WIDEST * max(shape, default=0)
+    return is_wide and not any(signal.startswith(f"{name}[") for signal in wanted)
+
+
+def oriented(array: Any, times: Collection[int]) -> Any:
+    """With a row for each sample: along the side that is as long as a time, or else the longer."""
+    if array.ndim < 2:
+        return array
+    ends = [
+        (any(abs(n - rows) <= 1 for rows in times), n) for n in (array.shape[0], array.shape[-1])
+    ]
+    return np.moveaxis(array, -1, 0) if ends[1] > ends[0] else array
+
+
+def array_tables(
+    given: ArraySet, losses: list[Finding], wanted: Sequence[str] = ()
+) -> list[ArrayTable]:
+    """Arrays of one length make a table. A matrix gives a column for each place in a row."""
+    shaped = {
+        name: array if name in given.upright else np.squeeze(array)
+        for name, array in given.arrays.items()
+        if np.size(array) > 1
+    }
+    times = {len(array) for name, array in shaped.items() if array.ndim == 1 and is_time(name)}
+    shaped = {
+        name: a if name in given.upright else oriented(a, times) for name, a in shaped.items()
+    }
+    groups: dict[tuple[bool, Extent], dict[str, Column]] = {}
+    unread, count = [], 0
     for name, array in shaped.items():
-        columns = dict(_columns(name, array, lengths))
+        is_timed = name in given.upright or any(abs(len(array) - rows) <= 1 for rows in times)
+        # With more sides than two and no time, the first may as well count episodes.
+        columns = dict(_columns(name, array, wanted)) if array.ndim <= 2 or is_timed else {}
         unread += [name] * (not columns)
-        owner = max((c for c in clocks if name.startswith(c)), key=len, default="")
-        for title, column in columns.items():
-            groups.setdefault((owner, len(column.data)), {})[title] = column
-    for owner, length in sorted(groups):
-        longer = groups.get((owner, length + 1))
-        if longer and not (_has_time(longer) and _has_time(groups[owner, length])):
+        if columns:
+            key = name in given.hidden, tuple(given.runs.get(name, [len(array)]))
+            groups.setdefault(key, {}).update(columns)
+        if (count := count + len(columns)) > MOST_COLUMNS:
+            raise LogError(f"it has over {MOST_COLUMNS} columns, the limit; save fewer")
+    for is_hidden, extent in sorted(groups):
+        longer = groups.get((is_hidden, tuple(rows + 1 for rows in extent)))
+        if longer and not all(
+            any(map(is_time, own)) for own in (longer, groups[is_hidden, extent])
+        ):
             # There is one command fewer than states. The last is never used, so any value serves.
-            longer |= {name: _extended(name, c) for name, c in groups.pop((owner, length)).items()}
+            shorter = groups.pop((is_hidden, extent))
+            longer |= {name: _extended(name, own, extent) for name, own in shorter.items()}
     if unread:
         losses.append(findings.UNREAD_VARIABLES(names=listed(unread)))
-    return [ArrayTable(columns) for columns in groups.values()]
+    longest = max((sum(extent) for _, extent in groups), default=0)
+    tables = []
+    for (is_hidden, extent), columns in groups.items():
+        tables.append(table := ArrayTable(columns))
+        table.after_loss = np.cumsum(extent)[:-1]
+        is_short = table.length < _SHORT * longest and not any(map(is_time, columns))
+        table.is_hidden = is_hidden or is_short
+        arrays = {re.sub(r"(\[\d+\])+$", "", name) for name in columns}
+        table.is_numbered = len(arrays) == 1 < len(columns)
+        table.is_assembled = len(extent) > 1 or not (arrays | columns.keys()) & given.upright
+    _name_columns(tables, shaped)
+    return tables
 
 
-def _owner(name: str) -> str:
-    return name[: name.rfind(".") + 1]
+def _columns(name: str, array: Any, wanted: Sequence[str]) -> Iterator[tuple[str, Column]]:
+    shape = array.shape[1:]
+    if math.prod(shape) <= WIDEST:
+        indices = list(np.ndindex(*shape))
+    else:
+        named = (n for signal in wanted for n in expand_slice(signal, shape[0]))
+        rests = (n[len(name) :] for n in named if n.startswith(f"{name}["))
+        found = (tuple(map(int, re.findall(r"\[(\d{1,9})\]", rest))) for rest in rests)
+        indices = [own for own in found if len(own) == len(shape) and np.less(own, shape).all()]
+    for index in indices:
+        if column := column_from(array[(slice(None), *index)]):
+            yield name + "".join(f"[{k}]" for k in index), column
 
 
-def _has_time(columns: Iterable[str]) -> bool:
-    return any(name_rank(name) is not None for name in columns)
+def _extended(name: str, column: Column, extent: Extent) -> Column:
+    """With one more row at the end of each run."""
+    ends = np.cumsum(extent)
+    longer = column.picked(np.insert(np.arange(ends[-1]), ends, ends - 1))
+    if is_time(name) and not column.is_text and column.data.dtype.kind != "b":
+        added = ends + np.arange(len(ends))
+        with np.errstate(all="ignore"):
+            longer.data[added] += column.data[ends - 1] - column.data[np.maximum(ends - 2, 0)]
+    return longer
 
 
-def _columns(name: str, array: Any, lengths: Counter[int]) -> Iterator[tuple[str, Column]]:
-    if array.ndim == 2:
-        rows, across = ((lengths[n] + lengths[n - 1] + lengths[n + 1] > 0, n) for n in array.shape)
-        array = array.T if across > rows else array
-    if array.ndim == 1 or (array.ndim == 2 and array.shape[1] <= _WIDEST):
-        parts = (
-            {name: array} if array.ndim == 1 else {f"{name}[{k}]": v for k, v in enumerate(array.T)}
-        )
-        yield from ((title, c) for title, values in parts.items() if (c := column_from(values)))
-
-
-def _extended(name: str, column: Column) -> Column:
-    data = column.data
-    if column.is_text:
-        return Column([*data, data[-1]])
-    is_time = name_rank(name) is not None and data.dtype.kind != "b"
-    last = data[-1] + (data[-1] - data[-2]) if is_time else data[-1]
-    return Column(np.append(data, last), np.append(column.blanks(), False))
+def _name_columns(tables: Sequence[ArrayTable], arrays: dict[str, Any]) -> None:
+    """A few words saved beside a matrix that has as many columns are their names."""
+    matrices = {name: array.shape[1] for name, array in arrays.items() if array.ndim == 2}
+    for name, words in arrays.items():
+        if words.ndim != 1 or words.dtype.kind not in "OSUT":
+            continue
+        fitting = [matrix for matrix, width in matrices.items() if width == len(words)]
+        own = [matrix for matrix in fitting if name.startswith(matrix)]  # As x_names is x's.
+        says_so = re.search(r"(?i)name|col|label|head|key|field|channel|signal|var", name)
+        if says_so and len(chosen := own or fitting) == 1:
+            names = [_text(word).strip() for word in words.tolist()]
+            for table in tables:
+                name_elements(table, chosen[0], names, is_bare=len(matrices) == 1)

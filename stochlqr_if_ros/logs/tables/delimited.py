@@ -18,7 +18,6 @@ import numpy as np
 from ...errors import LogError
 from ...text import encoding_of
 from .layout import JUDGED_LINES, Row, cells_of, is_value, layout_of_text, names_in, trimmed
-from .long_form import widened
 from .names import simplified
 from .reader import TableReader
 from .table import HEAD_ROWS, MOST_COLUMNS, Block, Column, Table
@@ -32,7 +31,7 @@ _COMMENT = re.compile(r"\s*#(?![A-Z/0]+[!?]?$)")  # A spreadsheet's #N/A is none
 
 class DelimitedReader(TableReader):
     def tables(self, path: Path, wanted: Sequence[str], resources: ExitStack) -> Sequence[Table]:
-        return widened(Delimited(resources.enter_context(path.open("rb")), wanted))
+        return [Delimited(resources.enter_context(path.open("rb")), wanted)]
 
 
 class Delimited(Table):
@@ -54,6 +53,10 @@ class Delimited(Table):
         self._width = len(self.columns)
         self._has_large_times = False
         self._head = self._rows(lines[layout.skipped :][:HEAD_ROWS])[0]
+        self.length = len(self._head)
+        if len(lines) > layout.skipped + HEAD_ROWS:
+            width = 1 + sum(map(len, lines)) / len(lines)
+            self.length = int(self._size / width / (2 if "16" in self._text.encoding else 1))
 
     def _lines(self) -> Iterator[str]:
         room = 32 * _LONGEST_LINE
@@ -99,7 +102,7 @@ class Delimited(Table):
             return None
         if any(self._groupings[k] == "." for k in places) or not find_spec("pyarrow"):
             return None
-        from .arrow import EXACT_BELOW, parsed_text
+        from .arrow_text import EXACT_BELOW, parsed_text
 
         words = [k for k in places if self._groupings[k] == "text"]
         if len(words) == len(places):  # Then nothing would show a second header.

@@ -15,7 +15,7 @@ from ..log import Log
 from ..packing import head_of
 from .names import Finder, without_unit
 from .table import ArrayTable, Column
-from .times import name_rank
+from .time_names import name_rank
 
 _INSTANCE = re.compile(r".+_\d{1,2}")
 _DISTINCT = 0.3  # The share of their columns that files of two topics have in common, at most.
@@ -125,4 +125,5 @@ def separated(logs: Sequence[Log], settings: Settings) -> list[Log]:
 def _holds_all(log: Log, settings: Settings) -> bool:
     table = ArrayTable(dict.fromkeys(text_columns(log.files[0]), Column([])))
     signals = settings.state_signals + settings.input_signals
-    return all(Finder([table]).has(expand_slice(signal, 1000)[0]) for signal in signals)
+    finder = Finder([table])
+    return all(finder.has(finder.elements(expand_slice(signal, 1000)[0])[0]) for signal in signals)

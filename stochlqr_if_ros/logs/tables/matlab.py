@@ -1,25 +1,43 @@
 """MATLAB's .mat files, up to version 7, through SciPy."""
 
+import io
 import struct
 import warnings
 import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, suppress
-from io import BytesIO
 from pathlib import Path
-from typing import Any
-
-import numpy as np
+from typing import IO, Any
 
 from ... import findings
-from ...errors import LogError
-from ..packing import MOST_BYTES, most_unpacked, too_large
-from .arrays import array_tables
+from ...errors import LogError, listed
+from ..packing import Allowance
+from .arrays import array_tables, is_bulk
 from .reader import TableReader
+from .structs import Flattened
 from .table import Table
 
 _HEADER, _COMPRESSED = 128, 15
-_DEEPEST = 6
+_START = 4096  # Bytes of a variable that hold its name and shape.
+
+
+class _OneVariable(io.RawIOBase):
+    """The file as if it held one variable alone, so that damage costs no other."""
+
+    def __init__(self, file: IO[bytes], start: int, end: int) -> None:
+        self._file, self._skipped, self._at = file, start - _HEADER, 0
+        self._size = end - self._skipped
+
+    def seek(self, offset: int, whence: int = 0) -> int:
+        self._at = offset + (0, self._at, self._size)[whence]
+        return self._at
+
+    def read(self, size: int = -1, /) -> bytes:
+        end = self._size if size < 0 else min(self._at + size, self._size)
+        self._file.seek(self._at + self._skipped * (self._at >= _HEADER))
+        data = self._file.read(max(end - self._at, 0))
+        self._at += len(data)
+        return data
 
 
 class MatReader(TableReader):
@@ -28,51 +46,62 @@ class MatReader(TableReader):
     def tables(self, path: Path, wanted: Sequence[str], resources: ExitStack) -> Sequence[Table]:
         from scipy.io import loadmat
 
-        arrays: dict[str, Any] = {}
-        for number, variable in enumerate(self._variables(path), 1):
+        flat, allowance = Flattened(), Allowance(path)
+        variables = self._variables(resources.enter_context(path.open("rb")))
+        for number, (variable, start, size) in enumerate(variables, 1):
+            name, shape = _described(start)
+            if is_bulk(name, shape, wanted):
+                flat.unread.append(name)
+                continue
+            allowance.take(size)
             try:
                 with warnings.catch_warnings():
                     warnings.simplefilter("ignore")
-                    found = loadmat(BytesIO(variable), simplify_cells=True)
-            except Exception:  # SciPy has no one error for damage.
-                self.losses.append(findings.UNREAD_VARIABLES(names=f"number {number}"))
+                    found = loadmat(variable, simplify_cells=True)
+            except Exception as error:  # SciPy has no one error for damage.
+                if isinstance(error, MemoryError) and size > _START**2:
+                    raise
+                flat.unread.append(name or f"number {number}")
                 continue
             for name, value in found.items():
                 if type(value).__name__ == "MatlabOpaque":
                     self.losses.append(findings.MATLAB_OBJECT())
                 elif not name.startswith("__"):
-                    arrays |= dict(_arrays_in(name, value, _DEEPEST))
-        return array_tables(arrays, self.losses)
+                    flat.add(name, value)
+        if flat.unread:
+            self.losses.append(findings.UNREAD_VARIABLES(names=listed(flat.unread)))
+        return array_tables(flat, self.losses, wanted)
 
-    def _variables(self, path: Path) -> Iterator[bytes]:
-        """Each as a file of its own, so that damage costs one of them, and within the limit."""
-        if (room := min(MOST_BYTES, most_unpacked(size := path.stat().st_size))) < size:
-            raise too_large(room)
-        data, at, limit = path.read_bytes(), _HEADER, room
-        if not data.startswith(b"MATLAB") or data[126:128] not in (b"IM", b"MI"):
+    def _variables(self, file: IO[bytes]) -> Iterator[tuple[_OneVariable, bytes, int]]:
+        """Each with its unpacked start, as a file, and its unpacked size."""
+        header, size, at = file.read(_HEADER), file.seek(0, io.SEEK_END), _HEADER
+        if not header.startswith(b"MATLAB") or header[126:] not in (b"IM", b"MI"):
             raise LogError("it is no MATLAB file of version 5 to 7; save it with save(..., '-v7')")
-        tag = struct.Struct("<II" if data[126:128] == b"IM" else ">II")
-        while at + tag.size <= size and at + tag.size + tag.unpack_from(data, at)[1] <= size:
-            kind, length = tag.unpack_from(data, at)
-            element, at = data[at : at + tag.size + length], at + tag.size + length
-            if kind == _COMPRESSED:
-                with suppress(zlib.error):
-                    element = zlib.decompressobj().decompress(element[tag.size :], room + 1)
-            if (room := room - len(element)) <= 0:
-                raise too_large(limit)
-            if not length:
+        tag = struct.Struct("<II" if header[126:] == b"IM" else ">II")
+        while at + tag.size <= size:
+            file.seek(at)
+            kind, length = tag.unpack_from(start := file.read(_START))
+            if not length or (end := at + tag.size + length) > size:
                 break
-            yield data[:_HEADER] + element
+            if kind == _COMPRESSED:
+                with suppress(zlib.error, struct.error):
+                    start = zlib.decompressobj().decompress(start[tag.size :], _START)
+                    length = tag.unpack_from(start)[1]
+            yield _OneVariable(file, at, end), header + start, length
+            at = end
         if at != size:
             self.losses.append(findings.CUT_SHORT_TABLE())
 
 
-def _arrays_in(name: str, value: Any, depth: int) -> Iterator[tuple[str, Any]]:
-    if isinstance(value, dict) and depth:
-        for member, inner in value.items():
-            yield from _arrays_in(f"{name}.{member}", inner, depth - 1)
-    elif isinstance(value, list) and depth:  # An array of structs, such as Simulink's signals.
-        for k, inner in enumerate(value[:1000]):
-            yield from _arrays_in(f"{name}[{k}]", inner, depth - 1)
-    elif isinstance(value, np.ndarray):
-        yield name, value
+def _described(start: bytes) -> tuple[str, Any]:
+    """A variable's name and shape, or nothing if it has none to be read."""
+    from scipy.io import whosmat
+
+    with suppress(Exception), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        tag = struct.Struct("<II" if start[126:_HEADER] == b"IM" else ">II")
+        body = start[_HEADER + tag.size :]
+        alone = start[:_HEADER] + tag.pack(tag.unpack_from(start, _HEADER)[0], len(body)) + body
+        name, shape, _ = whosmat(io.BytesIO(alone))[0]
+        return name, shape
+    return "", ()

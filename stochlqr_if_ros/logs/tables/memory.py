@@ -1,7 +1,7 @@
 """Data frames and arrays that are in memory already."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +11,7 @@ from ...errors import DataError
 from ...findings import Finding
 from ..formats import Format, Kind
 from ..log import Log
-from .arrays import array_tables
-from .long_form import widened
+from .arrays import ArraySet, array_tables
 from .names import numbered
 from .reader import TableReader
 from .table import Table
@@ -22,11 +21,10 @@ _FORMAT = Format(Kind.TABLE, "tables.memory:MemoryReader", ())
 
 class MemoryReader(TableReader):
     def tables(self, path: Path, wanted: Sequence[str], resources: ExitStack) -> Sequence[Table]:
-        return [wide for table in self.log.held for wide in widened(table)]
+        return self.log.held
 
-    @contextmanager
-    def opened(self, wanted: Sequence[str]) -> Iterator[Sequence[Table]]:
-        yield self.tables(Path(), wanted, ExitStack())
+    def _all_tables(self, wanted: Sequence[str], resources: ExitStack) -> Iterator[Table]:
+        return iter(self.log.held)
 
 
 def is_run(data: Any) -> bool:
@@ -38,7 +36,9 @@ def is_run(data: Any) -> bool:
 
 def in_memory(data: Any, name: str) -> Log:
     losses: list[Finding] = []
-    tables = array_tables(_arrays_of(data), losses)
+    arrays = _arrays_of(data)
+    upright = set() if isinstance(data, Mapping) else set(arrays)
+    tables = array_tables(ArraySet(arrays, upright), losses)
     if not tables:
         raise DataError(f"{name} holds no series of numbers; give columns of two rows or more")
     for table in tables:

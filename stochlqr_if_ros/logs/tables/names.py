@@ -1,11 +1,12 @@
 """How a signal finds its column. It never settles for one that merely looks like it."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
-from itertools import count
+from itertools import count, takewhile
 
 from ...errors import SignalError, listed, nearest
-from ...settings.signals import unquoted
+from ...settings.signals import quoted, unquoted
 from .table import Table
 
 _SYMBOL = (
@@ -34,15 +35,37 @@ def without_unit(name: str) -> str:
     return simplified(name[: unit.start()] if unit else name)
 
 
+def _as_path(name: str) -> str:
+    """/a.b[0].c as a/b/0/c, which is how AdvantageScope and PlotJuggler spell it."""
+    return re.sub(r"[./\[\]]+", "/", simplified(name)).strip("/")
+
+
 def numbered(place: int) -> str:
     return f"col{place + 1}"
+
+
+def name_elements(table: Table, array: str, names: Sequence[str], is_bare: bool = False) -> None:
+    """Call array[0] array[elbow] and so on, or just elbow. The index goes on naming it too."""
+    places = {name: k for k, name in enumerate(table.columns)}
+    indexed = [f"{array}[{k}]" for k in range(len(names) + 1)]
+    if indexed[-1] in places or not all(name in places for name in indexed[:-1]):
+        return
+    copies, aliases = Counter(names), dict(table.aliases)
+    for name, old in zip(names, indexed, strict=False):
+        new = name if is_bare else f"{array}[{name}]"
+        if name and copies[name] == 1 and new not in places and not name.isdigit():
+            table.columns[places[old]], aliases[places[old]] = new, old
+    table.aliases = aliases
 
 
 def _spellings(table: Table, place: int) -> tuple[str, ...]:
     """A topic may be left out where that is clear, and so may the _0 of its first instance."""
     column, topic = table.columns[place], table.name.lstrip("/")
     topics = (topic, f"{topic}_0", topic.removesuffix("_0")) if topic else ()
-    return column, *(f"{slash}{name}.{column}" for name in topics for slash in ("/", ""))
+    alias = [table.aliases[place]] if place in table.aliases else []
+    if alias and column.endswith(".pos]"):  # LeRobot calls a joint elbow.pos.
+        alias.append(f"{column.removesuffix('.pos]')}]")
+    return column, *alias, *(f"{slash}{name}.{column}" for name in topics for slash in ("/", ""))
 
 
 class Finder:
@@ -55,7 +78,7 @@ class Finder:
         """Case, spaces and a unit that only one of the two names has matter only in a tie."""
         name = unquoted(signal).strip()
         attempts = (0, name), (1, name), (2, simplified(name)), (3, simplified(name))
-        for form, key in (*attempts, (2, without_unit(name))):
+        for form, key in (*attempts, (2, without_unit(name)), (4, _as_path(name))):
             if found := self._index(form).get(key):
                 return found
         match, first = _NUMBERED.fullmatch(name), self._tables[0]
@@ -66,7 +89,7 @@ class Finder:
     def _index(self, form: int) -> dict[str, list[Place]]:
         if form not in self._indexes:
             index = self._indexes[form] = {}
-            plain = (str.strip, str.strip, simplified, without_unit)[form]
+            plain = (str.strip, str.strip, simplified, without_unit, _as_path)[form]
             for table, k in self._places:
                 for key in set(map(plain, _spellings(table, k) if form else [table.signal(k)])):
                     index.setdefault(key, []).append((table, k))
@@ -101,6 +124,20 @@ class Finder:
                     f"{other} and {signal} are both the column {table.signal(k)}; correct one"
                 )
         return places
+
+    def elements(self, signal: str) -> list[str]:
+        """The columns of the array that is called so; or else the signal itself."""
+        if self.has(signal) or unquoted(signal) != signal:
+            return [signal]
+        indexed = (f"{signal}[{k}]" for k in count())
+        found = []
+        for name in takewhile(lambda name: self.has(name) or self.has(f"{name}[0]"), indexed):
+            if self.has(name):
+                table, k = self.find(name)
+                found.append(quoted(table.signal(k)))
+            else:
+                found += self.elements(name)
+        return found or [signal]
 
     def array_length(self, name: str) -> int:
         """How many columns are called name[0], name[1] and so on."""

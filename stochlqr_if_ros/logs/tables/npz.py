@@ -1,5 +1,6 @@
 """NumPy's .npz and .npy files. Pickles are never loaded, since loading one runs its code."""
 
+import ast
 import math
 import re
 import struct
@@ -10,15 +11,14 @@ from contextlib import ExitStack, suppress
 from io import BytesIO
 from itertools import islice, pairwise
 from pathlib import Path
-from tokenize import TokenError
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
 from ... import findings
 from ...errors import listed
-from ..packing import MOST_BYTES, head_of, most_unpacked, too_large
-from .arrays import array_tables
+from ..packing import Allowance, head_of
+from .arrays import ArraySet, array_tables, is_bulk
 from .reader import TableReader
 from .table import Table
 
@@ -31,79 +31,110 @@ _FAILURES = (
     RuntimeError,
     SyntaxError,
     TypeError,
-    TokenError,
+    LookupError,
+    OverflowError,
+    struct.error,
 )
 _MEMBER = struct.Struct("<4s4xH8xI4xHH")  # A zip's local header: mark, method, size, name, extra.
+_MAGIC = b"\x93NUMPY"
+_LONGEST_HEADER = 4 << 20  # Enough for the names of as many columns as a table may have.
+_PIECE = 1 << 22
 
 
 class NpzReader(TableReader):
     called = "NumPy file"
 
     def tables(self, path: Path, wanted: Sequence[str], resources: ExitStack) -> Sequence[Table]:
-        arrays: dict[str, Any] = {}
-        pickled = []
-        for name, content in self._members(path):
+        found, allowance = ArraySet(), Allowance(path)
+        pickled, unread = [], []
+        for name, file, size in self._members(path, resources, allowance):
             try:
-                array = self._array(content)
+                shape, by_column, dtype = _header(file)
+                if dtype.hasobject:
+                    pickled.append(name)
+                elif is_bulk(name, shape, wanted):
+                    unread.append(name)
+                else:
+                    allowance.take(size := min(size, math.prod(shape) * dtype.itemsize))
+                    _add(found, name, self._array(_content(file, size), shape, by_column, dtype))
             except _FAILURES:
-                self.losses.append(findings.UNREAD_VARIABLES(names=name))
-                continue
-            if array is None:
-                pickled.append(name)
-            elif array.dtype.names:
-                arrays |= {
-                    f"{name}.{part}".removeprefix("data."): array[part]
-                    for part in array.dtype.names
-                }
-            else:
-                arrays[name] = array
+                unread.append(name)
+        if unread:
+            self.losses.append(findings.UNREAD_VARIABLES(names=listed(unread)))
         if pickled:
             self.losses.append(findings.PICKLED(names=listed(pickled)))
-        return array_tables(arrays, self.losses)
+        return array_tables(found, self.losses, wanted)
 
-    def _members(self, path: Path) -> Iterator[tuple[str, bytes]]:
+    def _members(
+        self, path: Path, resources: ExitStack, allowance: Allowance
+    ) -> Iterator[tuple[str, IO[bytes], int]]:
+        """Each with its size."""
         size = path.stat().st_size
-        if (room := min(MOST_BYTES, most_unpacked(size))) < size:
-            raise too_large(room)
-        if head_of(path).startswith(b"\x93NUMPY"):
-            yield "data", path.read_bytes()
-        elif not zipfile.is_zipfile(path):
+        if head_of(path).startswith(_MAGIC):
+            yield "data", resources.enter_context(path.open("rb")), size
+            return
+        try:
+            archive = resources.enter_context(zipfile.ZipFile(path))
+        except _FAILURES:
             self.losses.append(findings.CUT_SHORT_TABLE())
-            yield from _salvaged(path.read_bytes(), room)
-        else:
+            allowance.take(size)
+            for name, content in _salvaged(path.read_bytes(), allowance.room):
+                yield name, BytesIO(content), len(content)
+            return
+        for member in archive.infolist():
             try:
-                with zipfile.ZipFile(path) as archive:
-                    if sum(member.file_size for member in archive.infolist()) > room:
-                        raise too_large(room)
-                    yield from (
-                        (n.removesuffix(".npy"), archive.read(n)) for n in archive.namelist()
-                    )
+                file = resources.enter_context(archive.open(member))
             except _FAILURES:
                 self.losses.append(findings.CUT_SHORT_TABLE())
+                continue
+            yield member.filename.removesuffix(".npy"), file, member.file_size
 
-    def _array(self, content: bytes) -> Any:
-        """None for a pickle. The header's shape is believed only as far as the bytes go."""
-        file = BytesIO(content)
-        is_first = np.lib.format.read_magic(file) == (1, 0)
-        read: Any = (
-            np.lib.format.read_array_header_1_0 if is_first else np.lib.format.read_array_header_2_0
-        )
-        shape, by_column, dtype = read(file)
-        if dtype.hasobject:
-            return None
+    def _array(self, content: Any, shape: tuple[int, ...], by_column: bool, dtype: Any) -> Any:
+        """The header's shape is believed only as far as the bytes go."""
         row = dtype.itemsize * math.prod(shape[1:])
-        if (
-            shape
-            and row
-            and not by_column
-            and (held := (len(content) - file.tell()) // row) < shape[0]
-        ):
+        if shape and row and not by_column and (held := len(content) // row) < shape[0]:
             self.losses.append(findings.CUT_SHORT_TABLE())
             shape = held, *shape[1:]
         if not dtype.itemsize or math.prod(shape) > len(content):
             raise ValueError
-        values = np.frombuffer(content, dtype, math.prod(shape), file.tell())
+        values = np.frombuffer(content, dtype, math.prod(shape))
         return values.reshape(shape, order="F" if by_column else "C")
+
+
+def _header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, Any]:
+    """NumPy's own readers of it take no format 3.0, nor over a few hundred fields."""
+    version = np.lib.format.read_magic(file)[0]
+    length = int.from_bytes(file.read(2 if version == 1 else 4), "little")
+    text = file.read(min(length, _LONGEST_HEADER)).decode("utf-8" if version >= 3 else "latin-1")
+    try:  # Python 2 wrote a shape as (3L,).
+        about = ast.literal_eval(re.sub(r"(?<=\d)L(?=[,)])", "", text).strip())
+    except MemoryError:  # As the parser says of too deep a nesting.
+        raise ValueError from None
+    shape = tuple(about["shape"])
+    if not all(isinstance(side, int) and side >= 0 for side in shape):
+        raise ValueError
+    dtype_of: Any = np.lib.format.descr_to_dtype
+    return shape, bool(about["fortran_order"]), dtype_of(about["descr"])
+
+
+def _content(file: IO[bytes], size: int) -> Any:
+    """Up to so many bytes, in pieces, so that they are never held twice."""
+    content, done = np.empty(size, dtype=np.uint8), 0
+    while piece := file.read(min(_PIECE, size - done)):
+        content[done : done + len(piece)] = np.frombuffer(piece, np.uint8)
+        done += len(piece)
+    return content[:done]
+
+
+def _add(found: ArraySet, name: str, array: Any) -> None:
+    """A record gives an array for each field, at any depth."""
+    for part in array.dtype.names or ():
+        inner = f"{name}.{part}".removeprefix("data.")
+        if array.ndim == 1 and len(array) > 1:
+            found.upright.add(inner)
+        _add(found, inner, array[part])
+    if not array.dtype.names:
+        found.arrays[name] = array
 
 
 def _salvaged(data: bytes, room: int) -> Iterator[tuple[str, bytes]]:

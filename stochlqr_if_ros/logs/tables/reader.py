@@ -2,7 +2,7 @@
 
 import re
 from abc import abstractmethod
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
@@ -12,10 +12,10 @@ from pathlib import Path
 import numpy as np
 
 from ... import findings
+from ...core.arrays import Ints
 from ...errors import Error, LogError, SignalError, listed
 from ...findings import Finding
-from ...settings import Settings
-from ...settings.signals import quoted
+from ...settings import Settings, nanoseconds
 from ...timeline.aligner import Aligner
 from ...timeline.clock import NEVER, joined, rows_of
 from ...timeline.recorder import Recorder
@@ -25,14 +25,15 @@ from ...timeline.topics import close_slices
 from ..log import Log
 from ..packing import unpacked
 from ..reader import Reader, Reading, Reduction
-from ..survey import MOST_ROWS, MOST_VALUES, TABLE, Series, Survey
-from .names import Finder, Place, numbered
+from ..survey import Survey
+from .common_time import Placing, placings
+from .long_form import widened
+from .names import Finder, Place
+from .own_clocks import by_own_clocks
 from .samples import Batch, SparserThanItSeemedError, TableSamples
-from .table import Block, Column, Table
-from .times import clock_of
-
-_MOST_LABELS = 0.2  # Distinct values of a text column that may mark episodes, per row.
-_FEW_LABELS = 8  # For one that is logged only when it changes.
+from .survey import series_of
+from .table import Column, Table
+from .times import Clock, clocks_of
 
 
 class TableReader(Reader):
@@ -46,18 +47,26 @@ class TableReader(Reader):
     def tables(self, path: Path, wanted: Sequence[str], resources: ExitStack) -> Sequence[Table]:
         """Those in one file. `wanted` names some columns, which helps to find a header."""
 
+    def _all_tables(self, wanted: Sequence[str], resources: ExitStack) -> Iterator[Table]:
+        for file, topic in zip(self.log.files, self.log.topics or [""], strict=True):
+            for table in self.tables(unpacked(file, resources, self.losses), wanted, resources):
+                table.name = table.name or topic
+                is_ulog2csv = re.search(r"_\d$", topic) and table.columns[0] == "timestamp"
+                if is_ulog2csv and _is_whole(table.head(0)):
+                    table.time_place, table.time_unit = 0, "us"
+                yield table
+
     @contextmanager
-    def opened(self, wanted: Sequence[str]) -> Iterator[Sequence[Table]]:
+    def opened(self, settings: Settings) -> Iterator[Sequence[Table]]:
+        """The log's tables, each with one time."""
+        wanted = (*settings.state_signals, *settings.input_signals, *settings.markers)
         with ExitStack() as resources:
-            tables: list[Table] = []
-            for file, topic in zip(self.log.files, self.log.topics or [""], strict=True):
-                found = self.tables(unpacked(file, resources, self.losses), wanted, resources)
-                for table in found:
-                    table.name = table.name or topic
-                    if re.search(r"_\d$", topic) and table.columns[0] == "timestamp":
-                        # ulog2csv writes whole microseconds.
-                        table.time_unit = "us" if _is_whole(table.head(0)) else ""
-                tables += found
+            tables = [
+                part
+                for table in self._all_tables(wanted, resources)
+                for wide in widened(table, settings)
+                for part in ([wide] if settings.time_field else by_own_clocks(wide, settings))
+            ]
             causes = "".join(f"; {loss.text}" for loss in self.losses[:2])
             if not tables:
                 raise LogError(
@@ -69,21 +78,40 @@ class TableReader(Reader):
                 raise SignalError(f"{error}{causes}") from None
 
     def survey(self, settings: Settings) -> Survey:
-        with self.opened(()) as tables:
-            return Survey([_series_of(table, settings) for table in tables], self.losses)
+        found = []
+        guesses: dict[str, Finding] = {}  # One of each kind.
+        with self.opened(settings) as tables:
+            for table in (table for table in tables if not table.is_hidden):
+                try:
+                    clock = clocks_of({table: ()}, tables, settings)[table]
+                except Error as error:
+                    found.append(replace(series_of(table, None), note=str(error)))
+                    continue
+                notes = [note.text for note in clock.notes if not clock.columns]
+                if clock.columns:
+                    guesses = {note.code: note for note in clock.notes} | guesses
+                if not clock.is_unit_stated:
+                    notes.append(f"{clock.name} is taken to be in {clock.unit.name}")
+                found.append(replace(series_of(table, clock), note="; ".join(notes)))
+        return Survey(found, [*self.losses, *guesses.values()])
 
     def reduce(self, settings: Settings, reading: Reading) -> Reduction:
-        with self.opened(settings.state_signals + settings.input_signals) as tables:
+        with self.opened(settings) as tables:
             finder = Finder(tables)
-            settings = close_slices(settings, finder.array_length)
+            settings = close_slices(with_elements(settings, finder), finder.array_length)
             places = finder.find_all((*settings.names, *settings.markers), settings.names)
             sparse: set[str] = set()
             while True:
                 with suppress(SparserThanItSeemedError):
-                    return self._aligned(places, sparse, settings, reading)
+                    return self._aligned(tables, places, sparse, settings, reading)
 
     def _aligned(
-        self, places: Mapping[str, Place], sparse: set[str], settings: Settings, reading: Reading
+        self,
+        tables: Sequence[Table],
+        places: Mapping[str, Place],
+        sparse: set[str],
+        settings: Settings,
+        reading: Reading,
     ) -> Reduction:
         tally, by_table = Tally(), defaultdict[Table, dict[str, int]](dict)
         for signal, (table, place) in places.items():
@@ -94,10 +122,16 @@ class TableReader(Reader):
             return first, signal in sparse
 
         sources = group_signals(settings, sampled_with)
+        modelled = {
+            table: [own[name] for name in settings.names if name in own]
+            for table, own in by_table.items()
+        }
+        clocks = clocks_of(modelled, tables, settings)
+        placed = _in_common_time(clocks, settings)
         streams = [
-            TableSamples(table, own, settings, tally, sparse).batches(
-                [source for source in sources if source.signals[0] in own], sources[0]
-            )
+            TableSamples(
+                table, own, clocks[table], placed.get(table), settings, tally, sparse
+            ).batches([source for source in sources if source.signals[0] in own], sources[0])
             for table, own in by_table.items()
         ]
         recorder = Recorder(settings, self.log.name, tally)
@@ -112,7 +146,37 @@ class TableReader(Reader):
         if sparse:
             tally.notes["sparse"] = findings.SPARSE_COLUMN(columns=listed(sorted(sparse)))
         tally.notes.update((loss.text, loss) for loss in self.losses)
-        return Reduction(self.log, settings, recorder.take(), tally)
+        joints = {
+            signal: table.columns[k]
+            for signal, (table, k) in places.items()
+            if table.aliases.get(k) == signal
+        }
+        return Reduction(self.log, settings, recorder.take(), tally, joints)
+
+
+def with_elements(settings: Settings, finder: Finder) -> Settings:
+    """Wherever signals are listed, an array's own name gives way to its elements."""
+    keys = ["state.signals", "input.signals", "track"]
+    keys += ["unwrap.radians", "unwrap.degrees", "unwrap.other"]
+    lists = {
+        key: tuple(name for signal in settings.value(key) for name in finder.elements(signal))
+        for key in keys
+    }
+    return settings.changed({k: list(own) for k, own in lists.items() if own != settings.value(k)})
+
+
+def _in_common_time(clocks: Mapping[Table, Clock], settings: Settings) -> dict[Table, Placing]:
+    """Nothing for a lone table, whose rows keep its signals together whatever their stamps are."""
+    timed = {table: clock for table, clock in clocks.items() if clock.columns}
+    if len(clocks) < 2 or not timed:
+        return {}
+    stamps = [_stamps(table, clock) for table, clock in timed.items()]
+    return dict(zip(timed, placings(stamps, 2 * nanoseconds(settings.split_gap)), strict=True))
+
+
+def _stamps(table: Table, clock: Clock) -> Ints:
+    read = map(clock.read, table.blocks(clock.columns, clock.columns))
+    return np.concatenate([np.empty(0, dtype=np.int64), *(times[good] for times, good in read)])
 
 
 def _is_whole(times: Column) -> bool:
@@ -142,35 +206,3 @@ def _in_step(
         if any(counts.values()):
             yield [(source, rows_of(held[source], slice(n))) for source, n in counts.items()]
             held = {source: rows_of(held[source], slice(n, None)) for source, n in counts.items()}
-
-
-def _series_of(table: Table, settings: Settings) -> Series:
-    series, clock = Series(table.name, TABLE, 0), None
-    try:
-        clock = clock_of(table, settings)
-        series.time, series.note = clock.name, "; ".join(note.text for note in clock.notes)
-    except Error as error:
-        series.note = str(error)
-    times, everything = clock.columns if clock else [], range(len(table.columns))
-    room = min(MOST_ROWS, MOST_VALUES // len(everything))
-    blocks: list[Block] = []
-    places = set(everything)
-    for block in table.blocks(places, times):
-        blocks += [block] * (series.count < room)
-        series.count += block.count
-        if series.count >= room:
-            places.intersection_update([0])  # The rest are only counted.
-    if clock and blocks:
-        stamps = np.concatenate([read[good] for read, good in map(clock.read, blocks)])
-        series.received = series.stamps = stamps[:room]
-    repeated = {name for name, copies in Counter(table.columns).items() if copies > 1}
-    for k in (k for k in everything if k not in times and table.columns[k] and blocks):
-        name = numbered(k) if table.columns[k] in repeated else quoted(table.signal(k))
-        grouping, parts = table.head(k).grouping(), [block.columns[k] for block in blocks]
-        series.signals[name] = np.concatenate([part.numbers(grouping) for part in parts])[:room]
-        if any(part.is_text for part in parts) and np.isnan(series.signals[name]).mean() > 0.5:
-            words = [cell.strip() for part in parts if part.is_text for cell in part.data]
-            distinct = dict.fromkeys(filter(None, words))
-            if 1 < len(distinct) <= max(_MOST_LABELS * series.count, _FEW_LABELS):
-                series.labels[name] = list(distinct)
-    return series

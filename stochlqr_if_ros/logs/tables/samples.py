@@ -4,14 +4,17 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
+from ... import findings
 from ...core.arrays import Bools, Floats, Ints
 from ...errors import SignalError, listed
-from ...settings import Settings
-from ...timeline.sources import Readings, Source, takes_text
+from ...settings import Settings, nanoseconds
+from ...timeline.sources import Readings, Role, Source, takes_text
 from ...timeline.tally import Tally
+from .common_time import Placing
+from .on_change import Holder
 from .quaternions import TableQuaternions
 from .table import HEAD_ROWS, Block, Table
-from .times import clock_of, first_cell
+from .times import Clock, first_cell
 
 _SPARSE_SHARE = 0.25
 _HOLE = 1.5  # Usual steps.
@@ -28,45 +31,59 @@ class TableSamples:
     """An empty cell is NaN, except in a sparse column, where it is no sample.
 
     Columns are sparse where each row holds one topic's message. `sparse` is added to.
+    A table that is one of several has a `placing` in their common time.
     """
 
     def __init__(
         self,
         table: Table,
         places: Mapping[str, int],
+        clock: Clock,
+        placing: Placing | None,
         settings: Settings,
         tally: Tally,
         sparse: set[str],
     ) -> None:
         self.table, self._places, self._tally, self._settings = table, places, tally, settings
-        self._sparse = sparse
-        self._clock = clock_of(table, settings, [places[s] for s in settings.names if s in places])
+        self._sparse, self._clock, self._placing = sparse, clock, placing
         self._grouping = {signal: table.head(k).grouping() for signal, k in places.items()}
         self._quaternions = TableQuaternions(table, places, settings)
         self._signs: dict[int, Floats] = {}  # By column, for the block in hand.
         self._never_finite = set(places)
         self._last: int | None = None  # The time of the last row.
         self._lost, self._received = False, 0
-        tally.notes.update((note.code, note) for note in self._clock.notes)
+        self._stamped = 0  # Rows so far that had a stamp.
+        for note in clock.notes:
+            tally.notes.setdefault(note.code, note)
+        if placing and placing.lone_restart is not None:
+            name = table.name or next(iter(places))
+            note = findings.LONE_RESTART(series=name, time=placing.lone_restart / 1e9)
+            tally.notes[note.text] = note
 
     def batches(self, sources: Sequence[Source], lead: Source) -> Iterator[tuple[int, Batch]]:
         """Each with the time of arrival that it reaches."""
-        times = self._clock.columns
+        times, holders = self._clock.columns, self._holders(sources)
         wanted = {*self._places.values(), *self._quaternions.columns, *times}
         for block in self.table.blocks(wanted, times):
             self._tally.dropped.update(block.dropped)
-            rows, stamps = self._timed(block)
+            rows, placed, stamps = self._timed(block, lead in sources)
             if not len(stamps):
                 continue
             self._check_sparsity(block, rows, stamps)
             self._signs = self._quaternions.signs(block)
-            # Rows have no time of arrival, so one is made that never goes back.
-            steps = np.diff(stamps, prepend=stamps[0] if self._last is None else self._last)
-            start = int(stamps[0]) if self._last is None else self._received
-            received = start + np.cumsum(np.where(steps < 0, 1, np.minimum(steps, _DAY)))
-            self._last, self._received = int(stamps[-1]), int(received[-1])
-            timing = {s: (received, stamps if s is lead else None) for s in sources}
-            yield self._received, {s: self._samples(s, block, rows, *timing[s]) for s in sources}
+            received = placed if self._placing else self._arrivals(stamps)
+            self._last, self._received = int(placed[-1]), int(received[-1])
+            batch = {
+                s: self._samples(s, block, rows, received, stamps if s is lead else None)
+                for s in sources
+            }
+            yield self._received, batch | {s: own.filled(batch[s]) for s, own in holders.items()}
+        end = self._placing.end if self._placing else self._received
+        if rests := {s: rest for s, own in holders.items() if (rest := own.until(end))}:
+            yield end, rests
+        for source in (s for s, own in holders.items() if own.added and self.table.cycles is None):
+            note = findings.HELD_VALUES(signals=listed(source.signals))
+            self._tally.notes[note.text] = note
         if self._last is None:
             cell = f", as in {first_cell(self.table, self._clock)}" if times else ""
             raise SignalError(
@@ -76,21 +93,57 @@ class TableSamples:
             empty = listed(sorted(self._never_finite))
             raise SignalError(f"{empty}: no row holds a finite number; pick other columns")
 
-    def _timed(self, block: Block) -> tuple[Ints | slice, Ints]:
-        """The rows that have a time. A hole that lost rows leave gets a row of NaN, numbered as the
-        one past the end, so that no step spans it."""
-        times, good = self._clock.read(block)
-        if good.all() and not block.after_loss and not self._lost:
-            return slice(block.count), times
-        self._tally.drop("unreadable row", int((~good).sum()))
-        rows = np.flatnonzero(good)
-        lost = np.r_[np.flatnonzero(~good), block.after_loss, [0] * self._lost]
-        after = np.unique(np.searchsorted(rows, lost))
-        self._lost, after, times = len(rows) in after, after[after < len(rows)], times[rows]
+    def _holders(self, sources: Sequence[Source]) -> dict[Source, Holder]:
+        """For the states that are logged apart from the rest, and so perhaps only on change."""
+        apart = [
+            source
+            for source in sources
+            if source.role is Role.STATE and (self._placing or source.signals[0] in self._sparse)
+        ]
+        if not apart or (is_known := self.table.is_on_change()) is False:
+            return {}
+        gap = nanoseconds(self._settings.split_gap)
+        return {source: Holder(gap, bool(is_known), self.table.cycles) for source in apart}
+
+    def _arrivals(self, stamps: Ints) -> Ints:
+        """Rows have no time of arrival, so one is made that never goes back."""
+        steps = np.diff(stamps, prepend=stamps[0] if self._last is None else self._last)
+        start = int(stamps[0]) if self._last is None else self._received
+        return np.asarray(start + np.cumsum(np.where(steps < 0, 1, np.minimum(steps, _DAY))))
+
+    def _timed(self, block: Block, has_lead: bool) -> tuple[Ints | slice, Ints, Ints]:
+        """The rows that have a time, their places in the common time, and their stamps.
+
+        A hole that lost rows leave gets a row of NaN, numbered as the one past the end, so that no
+        step spans it.
+        """
+        stamps, good = self._clock.read(block)
+        if not self._placing and good.all() and not block.after_loss and not self._lost:
+            return slice(block.count), stamps, stamps
+        rows, shifts = np.flatnonzero(good), np.zeros(block.count, dtype=np.int64)
+        self._tally.drop("unreadable row", block.count - len(rows))
+        lost, wild = [*block.after_loss, *[0] * self._lost], rows[:0]
+        if placing := self._placing:
+            numbers = self._stamped + np.arange(len(rows))
+            self._stamped += len(rows)
+            shifts[rows] = placing.shifts_of(numbers)
+            if not has_lead:  # A command does not outlast a restart.
+                lost += rows[np.isin(numbers, placing.firsts[1:])].tolist()
+            wild = rows[np.isin(numbers, placing.wild)]
+            self._tally.drop("wild stamp", len(wild))
+            good[wild] = False
+            rows = np.flatnonzero(good)
+        shifts, times = shifts[rows], stamps[rows] + shifts[rows]
+        after = np.unique(np.searchsorted(rows, np.r_[np.flatnonzero(~good), lost]))
+        self._lost, after = len(rows) in after, after[after < len(rows)]
         before = np.append(times[:1] if self._last is None else self._last, times)[after]
-        wide = times[after] - before > _HOLE * self._clock.usual_step
-        middles = before[wide] + (times[after][wide] - before[wide]) // 2
-        return np.insert(rows, after[wide], block.count), np.insert(times, after[wide], middles)
+        holes, step = times[after] - before, self._clock.usual_step
+        # Several wild stamps that leave no hole are a clock that was set back a little.
+        is_set_back = np.bincount(rows.searchsorted(wild), minlength=len(rows) + 1)[after] > 1
+        wide = (holes > _HOLE * step) | (is_set_back & (holes > 1))
+        after, marks = after[wide], (before + np.minimum(holes // 2, int(step) or holes // 2))[wide]
+        times, shifts = np.insert(times, after, marks), np.insert(shifts, after, shifts[after])
+        return np.insert(rows, after, block.count), times, times - shifts
 
     def _check_sparsity(self, block: Block, rows: Ints | slice, stamps: Ints) -> None:
         found = {

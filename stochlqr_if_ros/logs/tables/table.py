@@ -9,12 +9,14 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import Bools, Floats, Ints
+from ...findings import Finding
 from ...messages.decoder import text_value
 from .cells import grouping_mark, number, numbers
 
 HEAD_ROWS = 1000
 BLOCK_ROWS = 32_768
 MOST_COLUMNS = 100_000
+WIDEST = 1000  # An array with more values in a row is an image or a scan, and is read on demand.
 
 
 @dataclass(frozen=True)
@@ -63,6 +65,18 @@ class Column:
         blank = None if self.blank is None else self.blank[chosen]
         return Column(self.data[chosen], blank, self.divisor)
 
+    def picked(self, rows: Ints, absent: Bools | None = None) -> "Column":
+        """Those rows, which are blank where `absent`."""
+        if absent is None or not absent.any():
+            data = [self.data[k] for k in rows.tolist()] if self.is_text else self.data[rows]
+            return Column(data, None if self.blank is None else self.blank[rows], self.divisor)
+        if not len(self.data):
+            return Column([""] * len(rows) if self.is_text else np.zeros(len(rows)), absent)
+        some = self.picked(np.where(absent, 0, rows))
+        if self.is_text:
+            return Column(["" if gone else c for c, gone in zip(some.data, absent, strict=True)])
+        return Column(some.data, some.blanks() | absent, self.divisor)
+
 
 @dataclass(frozen=True)
 class Block:
@@ -79,11 +93,26 @@ class Table(ABC):
 
     name = ""  # Of its topic. A signal is then written as name.column.
     columns: list[str]
-    time_unit = ""  # Set if the format fixes the time as the first column, in this unit.
+    aliases: Mapping[int, str] = {}  # By place: a column's index, where it is called by a name.
+    length = 0  # Its rows, roughly.
+    is_length_exact = False
+    is_assembled = False  # From arrays of one length, so a row need not be one moment.
     is_numbered = False  # It has no names of its own.
-    has_no_time = False  # By its nature, so that rows a period apart are no assumption.
+    is_hidden = False  # Its columns can be named, but a survey leaves it out.
     hint = ""  # What may explain a missing column.
     progress = 0.0  # Of `blocks`, from 0 to 1.
+
+    # What the format says of its time, if anything.
+    time_place: int | None = None
+    time_unit = ""
+    time_notes: Sequence[Finding] = ()  # What was assumed to give it that unit.
+    has_no_time = False  # By its nature, so that rows a period apart are no assumption.
+    episode = ""  # The column that numbers its episodes.
+    cycles: Ints | None = None  # The nanoseconds at which the logger looked for changes.
+
+    def is_on_change(self) -> bool | None:
+        """Whether a value is logged only when it changes; None if only the values can tell."""
+        return None
 
     @abstractmethod
     def head(self, place: int) -> Column:
@@ -99,11 +128,17 @@ class Table(ABC):
 
 
 class ArrayTable(Table):
-    """One that is in memory, with columns of equal length."""
+    """One that is in memory, with columns of equal length.
+
+    With a `time_unit`, the first column is the time.
+    """
+
+    is_length_exact = True
 
     def __init__(self, columns: Mapping[str, Column], name: str = "", time_unit: str = "") -> None:
         self.name, self.time_unit, self.columns = name, time_unit, list(columns)
         self._data = list(columns.values())
+        self.length, self.time_place = len(self._data[0].data), 0 if time_unit else None
         self.after_loss: Ints = np.empty(0, dtype=int)
         self.dropped: Counter[str] = Counter()
 
@@ -111,7 +146,7 @@ class ArrayTable(Table):
         return self._data[place].rows(slice(HEAD_ROWS))
 
     def blocks(self, places: Collection[int], times: Collection[int] = ()) -> Iterator[Block]:
-        total = len(self._data[0].data)
+        total = self.length
         for first in range(0, total, BLOCK_ROWS):
             rows = slice(first, min(first + BLOCK_ROWS, total))
             lost = self.after_loss[(first <= self.after_loss) & (self.after_loss < rows.stop)]

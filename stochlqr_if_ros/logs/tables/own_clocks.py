@@ -1,0 +1,104 @@
+"""A table that holds several series, each with a time of its own, as a table for each."""
+
+import re
+from collections.abc import Collection, Iterator, Sequence
+
+import numpy as np
+
+from ...settings import Settings
+from .long_form import within_memory
+from .table import ArrayTable, Block, Column, Table
+from .time_names import USUAL, name_rank, owner_of, words_of
+from .times import Clock, running_clocks
+
+
+class _Part(Table):
+    """Some columns of a table, the first of which is their time."""
+
+    def __init__(self, whole: Table, places: Sequence[int], is_first: bool) -> None:
+        self._whole, self._places, self._is_first = whole, places, is_first
+        self.name, self.length, self.hint = whole.name, whole.length, whole.hint
+        self.is_hidden, self.time_place = whole.is_hidden, 0
+        self.columns = [whole.columns[k] for k in places]
+        self.aliases = {j: whole.aliases[k] for j, k in enumerate(places) if k in whole.aliases}
+
+    def head(self, place: int) -> Column:
+        return self._whole.head(self._places[place])
+
+    def blocks(self, places: Collection[int], times: Collection[int] = ()) -> Iterator[Block]:
+        own = {k: self._places[k] for k in (0, *places)}
+        blocks = self._whole.blocks(set(own.values()), [self._places[k] for k in times])
+        if not isinstance(self._whole, ArrayTable):  # The parts share one file, so they take turns.
+            blocks = iter(list(within_memory(blocks)))
+        for block in blocks:
+            rows = np.flatnonzero(~block.columns[own[0]].blanks())  # A short series is padded.
+            self.progress = self._whole.progress
+            yield Block(
+                len(rows),
+                {k: block.columns[place].picked(rows) for k, place in own.items()},
+                np.searchsorted(rows, block.after_loss).tolist(),
+                block.dropped if self._is_first else {},
+            )
+
+
+def by_own_clocks(table: Table, settings: Settings) -> list[Table]:
+    """The table itself, if its rows have one time."""
+    if table.time_place is not None or table.has_no_time:
+        return [table]
+    clocks = running_clocks(table, settings)
+    if len(clocks) < 2:
+        return [table]
+    owners = _by_position(table, clocks) or _by_name(table, clocks)
+    if len(set(owners.values())) < 2:
+        return [table]
+    times = {k for clock in clocks for k in clock.columns}
+    parts: list[Table] = []
+    for clock in dict.fromkeys(owners.values()):
+        own = [k for k, owner in owners.items() if owner is clock and k not in times]
+        parts.append(_Part(table, [*clock.columns, *own], is_first=not parts))
+    return parts
+
+
+def _by_position(table: Table, clocks: Sequence[Clock]) -> dict[int, Clock]:
+    """As in time, a, time, b, or t1, a, t2, b: each column has the time to its left."""
+    stems = {re.sub(r"[._]?\d+", "", words_of(clock.name)) for clock in clocks}
+    starts = {clock.columns[0]: clock for clock in clocks}
+    width = len(table.columns)
+    if len(stems) > 1 or 0 not in starts or any(k + 1 in (*starts, width) for k in starts):
+        return {}
+    if any(re.search(r"[./]\D", clock.name) for clock in clocks):  # Structs say more.
+        return {}
+    return {k: starts[max(j for j in starts if j <= k)] for k in range(width) if k not in starts}
+
+
+def _by_name(table: Table, clocks: Sequence[Clock]) -> dict[int, Clock]:
+    """Each column has the clock whose name shares most with its own, or else the likeliest."""
+    general = clocks[0]
+    rank = name_rank(general.name)
+    if rank is not None and rank <= USUAL and not table.is_assembled:
+        return {}  # It dates each row that was written, whatever else the row holds.
+    affixes: dict[tuple[str, str], Clock] = {}
+    for clock in clocks:
+        before, after = owner_of(clock.name)
+        is_struct = table.is_assembled and before.endswith((".", "/"))
+        if (before or after) and (is_struct or clock.overlaps(general)):
+            affixes.setdefault((before, after), clock)
+    likeliest = sorted(affixes, key=lambda affix: -len("".join(affix)))
+    times = {k for clock in clocks for k in clock.columns}
+    owners = {}
+    for k, name in enumerate(table.columns):
+        plain = words_of(name)
+        own = next((affixes[affix] for affix in likeliest if _is_own(plain, *affix)), general)
+        if k not in times:
+            owners[k] = own
+    return owners
+
+
+def _is_own(name: str, before: str, after: str) -> bool:
+    """Of enc_time, enc_v and enc[0] are; of t_enc, v_enc, enc_v and enc are."""
+    stem = re.sub(r"\[[^\[]*\]$", "", name)
+    if not after:
+        return name.startswith(before) or stem == before[:-1]
+    rest = stem.removeprefix(before)
+    is_like = rest.endswith(after) or f"_{rest}_".startswith(f"{after}_")
+    return name.startswith(before) and is_like
