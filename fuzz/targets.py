@@ -3,6 +3,7 @@ Error."""
 
 import json
 import sqlite3
+import struct
 from contextlib import closing, suppress
 from pathlib import Path
 
@@ -11,7 +12,7 @@ from bags import SIGNALS, joints, run_messages, serialised, write_bag
 from literal import random_runs
 from mcap.writer import CompressionType, Writer
 from support import ROOT
-from writers import MOTOR, csv_text, motor, written
+from writers import MOTOR, csv_text, motor, wpilog_of, written
 
 from stochlqr_if_ros import Error, replay
 from stochlqr_if_ros.logs.discover import find_logs
@@ -125,6 +126,42 @@ def wpilog(folder, data):
 
 def wpilog_seeds(folder):
     yield written(folder, "log.wpilog", motor(6) | {"mode": list("aaabbb")})[0].read_bytes()
+    schemas = {"A": "B b[2]; enum{x=1} int8 e:2; bool f:1; char c[2]", "B": "float v"}
+    records = [
+        (f"/.schema/struct:{n}", 0, ("structschema", t.encode())) for n, t in schemas.items()
+    ]
+    for k in (0, 1, 2, 9, 4, 5, 8):
+        records += [("speed", 20_000 * k, k % 3), ("volts", 20_000 * k + 1, k)]
+        records += [("s", 20_000 * k, ("struct:A[]", struct.pack("<ffB2s", k, 1, k, b"a")))]
+    for cycles in ([], [("/Timestamp", 20_000 * k, ("int64", bytes(8))) for k in range(12)]):
+        wpilog_of(path := folder / "seed.wpilog", records + cycles)
+        yield path.read_bytes()
+
+
+def arrays(folder, data):
+    read_log("a.npz", MOTOR, folder, data)
+
+
+def arrays_seeds(folder):
+    own = motor(4)
+    np.save(path := folder / "seed.npy", np.rec.fromarrays(list(own.values()), names=list(own)))
+    yield path.read_bytes()
+    np.savez(path := folder / "seed.npz", data=np.transpose(list(own.values())), names=list(own))
+    yield path.read_bytes()
+
+
+def clocks(folder, data):
+    """Two series, with stamps and values that are small whole numbers."""
+    rows = np.frombuffer(data[: len(data) // 4 * 4], np.int8).reshape(-1, 4).tolist()
+    lines = (
+        f"{t * 2 ** (size % 62)},{'speed' if k % 2 else 'volts'},{v}" for k, t, size, v in rows
+    )
+    read_log("a.csv", MOTOR, folder, "\n".join(["time_ns,topic,value", *lines]).encode())
+
+
+def clocks_seeds(folder):
+    times = [*range(14), 0, *range(15, 30), *range(20), *range(25, 60, 5)]
+    yield bytes(part for t in times for k in (0, 1) for part in (k, t, 24, t % 3))
 
 
 def signals(folder, data):
@@ -177,6 +214,8 @@ NAMES = (
     "definitions",
     "tables",
     "wpilog",
+    "arrays",
+    "clocks",
     "signals",
     "conditions",
     "config",

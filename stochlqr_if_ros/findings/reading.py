@@ -81,9 +81,9 @@ ASSUMED_MICROSECONDS = define(
 ASSUMED_SECONDS = define(
     "assumed-seconds", "time.field is taken as seconds", "set time.unit")
 LONE_RESTART = define(
-    "lone-restart", "the clock of {series} goes back at {time:.3f} s, but the other series' do "
-    "not, so its stamps are believed only where they are in order",
-    "if it was reset, split the log there")
+    "lone-restart", "the clocks of {series} and of the other series do not all go back at "
+    "{time:.3f} s, so it may be misplaced from there on",
+    "if a clock was reset, split the log there")
 HELD_VALUES = define(
     "held-values", "{signals}: logged only on change, so each value is held until the next",
     "harmless, unless the holes are dropouts: then log every sample", False)

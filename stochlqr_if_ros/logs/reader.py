@@ -46,6 +46,10 @@ class Reader(ABC):
     def survey(self, settings: Settings) -> Survey:
         """Whatever signals there are, for `inspect` and `init`."""
 
+    def with_elements(self, settings: Settings) -> Settings:
+        """With the elements of each array that a signal names as a whole."""
+        return settings
+
     @abstractmethod
     def reduce(self, settings: Settings, reading: Reading) -> Reduction:
         """The trajectories of the signals that the settings name."""

@@ -1,5 +1,8 @@
 """Reads any log through its format's reader. Logs reduce independently of each other."""
 
+from collections.abc import Sequence
+from contextlib import suppress
+
 from ..errors import Error, LogError
 from ..settings import Settings
 from .formats import Kind
@@ -27,6 +30,14 @@ def survey_log(log: Log, settings: Settings) -> Survey:
     except MemoryError:
         raise LogError(_NO_MEMORY) from None
     return Survey(found.series, list(dict.fromkeys([*found.losses, *log.notes])))
+
+
+def with_elements(logs: Sequence[Log], settings: Settings) -> Settings:
+    """An array's own name stands for its elements, of which the first table tells."""
+    for log in (log for log in logs if log.kind is Kind.TABLE):
+        with suppress(Error, OSError, UnicodeError, MemoryError):  # Reading it will say why.
+            return _reader(log).with_elements(settings)
+    return settings
 
 
 def reduce_log(log: Log, settings: Settings, reading: Reading | None = None) -> Reduction:

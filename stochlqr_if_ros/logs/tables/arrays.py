@@ -55,7 +55,7 @@ def is_time(name: str) -> bool:
 
 def is_bulk(name: str, shape: Sequence[int], wanted: Sequence[str]) -> bool:
     """Whether an array is too wide to be signals, however it lies, and no signal names it."""
-    is_wide = math.prod(shape) > WIDEST * max(shape, default=0)
+    is_wide = math.prod(shape) > WIDEST * max(shape, default=1)
     return is_wide and not any(signal.startswith(f"{name}[") for signal in wanted)
 
 

@@ -29,7 +29,7 @@ _RUNS_OF_ONE_VALUE = 20  # How much better than other data they may pack.
 
 
 class ParquetReader(TableReader):
-    called = "Parquet file"
+    called, is_opened_whole = "Parquet file", False
     _opener: type[ParquetFile | ArrowFile] = ParquetFile
 
     def tables(self, path: Path, wanted: Sequence[str], resources: ExitStack) -> Sequence[Table]:

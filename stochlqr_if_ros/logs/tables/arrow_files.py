@@ -69,7 +69,8 @@ class ArrowFile(BatchFile):
     called = "Arrow"
 
     def __init__(self, path: Path, resources: ExitStack) -> None:
-        opener = pa.memory_map if path.stat().st_size <= _MOST_MAPPED else pa.OSFile
+        self._is_mapped = path.stat().st_size <= _MOST_MAPPED
+        opener = pa.memory_map if self._is_mapped else pa.OSFile
         self._source = resources.enter_context(opener(str(path)))
         start = self._source.read(128)
         self._has_index, self._start = False, 0
@@ -97,6 +98,8 @@ class ArrowFile(BatchFile):
         reader = self._opened([k for k, name in enumerate(self.schema.names) if name in names])
         if self._has_index:
             reader = map(reader.get_batch, range(reader.num_record_batches))
+        if not self._is_mapped:  # A field keeps its whole batch in memory, images and all.
+            reader = (copy for batch in reader for copy in _as_one([batch, batch.slice(0, 0)]))
         return _merged(reader, rows)
 
 
@@ -137,4 +140,6 @@ def _concatenated(chunks: list[Any]) -> Any:
     kind = chunks[0].type
     if pa.types.is_dictionary(kind) and str(kind.value_type) == "string_view":
         chunks = [own.dictionary.cast(pa.string()).take(own.indices) for own in chunks]
+    elif str(kind) == "string_view":
+        chunks = [own.cast(pa.large_string()) for own in chunks]
     return pa.concat_arrays(chunks)

@@ -29,7 +29,7 @@ class Placing:
     firsts: Ints  # The row at which each stretch starts.
     shifts: Ints  # What each stretch adds to its stamps.
     end: int  # Of the whole log, in the common time.
-    lone_restart: int | None  # A stamp from which this table's clock went back, and no other's.
+    lone_restart: int | None  # A stamp from which this clock or the lead's went back, but not both.
 
     def shifts_of(self, rows: Ints) -> Ints:
         return self.shifts[self.firsts.searchsorted(rows, "right") - 1]
@@ -75,9 +75,10 @@ def _laid_out(
     if shared and end > LATEST:
         return []
     found_placings = []
-    for own, rows, good, fallen in zip(stamps, edges, kept, falls, strict=True):
-        lone = sorted(set(fallen) - set(rows))
-        since = int(own[lone[0] - 1]) if lone else None
+    for own, rows, good, fallen, found in zip(stamps, edges, kept, falls, partners, strict=True):
+        lone = [int(own[row - 1]) for row in sorted(set(fallen) - set(rows))]
+        lone += [int(stamps[0][row - 1]) for row in shared if row not in found]
+        since = lone[0] if lone else None
         firsts = np.array(rows[:-1])
         found_placings.append(Placing(np.flatnonzero(~good), firsts, np.array(shifts), end, since))
     return found_placings

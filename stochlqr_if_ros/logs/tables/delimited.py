@@ -30,6 +30,8 @@ _COMMENT = re.compile(r"\s*#(?![A-Z/0]+[!?]?$)")  # A spreadsheet's #N/A is none
 
 
 class DelimitedReader(TableReader):
+    is_opened_whole = False
+
     def tables(self, path: Path, wanted: Sequence[str], resources: ExitStack) -> Sequence[Table]:
         return [Delimited(resources.enter_context(path.open("rb")), wanted)]
 

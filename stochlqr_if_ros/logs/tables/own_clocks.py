@@ -5,10 +5,12 @@ from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
 
+from ... import findings
+from ...errors import listed
 from ...settings import Settings
 from .long_form import within_memory
 from .table import ArrayTable, Block, Column, Table
-from .time_names import USUAL, name_rank, owner_of, words_of
+from .time_names import USUAL, WEAK, name_rank, owner_of, words_of
 from .times import Clock, running_clocks
 
 
@@ -49,13 +51,26 @@ def by_own_clocks(table: Table, settings: Settings) -> list[Table]:
     if len(clocks) < 2:
         return [table]
     owners = _by_position(table, clocks) or _by_name(table, clocks)
-    if len(set(owners.values())) < 2:
+    general = clocks[0]
+    if set(owners.values()) <= {general}:
         return [table]
     times = {k for clock in clocks for k in clock.columns}
+    members: dict[Clock | None, list[int]] = {}
+    for k in (k for k in range(len(table.columns)) if k not in times):
+        members.setdefault(owners.get(k), []).append(k)
     parts: list[Table] = []
-    for clock in dict.fromkeys(owners.values()):
-        own = [k for k, owner in owners.items() if owner is clock and k not in times]
-        parts.append(_Part(table, [*clock.columns, *own], is_first=not parts))
+    for owner, own in members.items():
+        clock = owner or general
+        parts.append(part := _Part(table, [*clock.columns, *own], is_first=not parts))
+        rank = name_rank(clock.name)
+        is_borrowed = not owner and any(owner_of(clock.name))
+        if (
+            rank is None
+            or rank >= WEAK
+            or (is_borrowed and not all(map(clock.agrees_with, clocks)))
+        ):
+            whose = f" of {listed(table.columns[k] for k in own)}"
+            part.time_notes = [findings.GUESSED_TIME_COLUMN(column=clock.name, others=whose)]
     return parts
 
 
@@ -72,7 +87,7 @@ def _by_position(table: Table, clocks: Sequence[Clock]) -> dict[int, Clock]:
 
 
 def _by_name(table: Table, clocks: Sequence[Clock]) -> dict[int, Clock]:
-    """Each column has the clock whose name shares most with its own, or else the likeliest."""
+    """Each column has the clock whose name shares most with its own, if there is one."""
     general = clocks[0]
     rank = name_rank(general.name)
     if rank is not None and rank <= USUAL and not table.is_assembled:
@@ -86,10 +101,9 @@ def _by_name(table: Table, clocks: Sequence[Clock]) -> dict[int, Clock]:
     likeliest = sorted(affixes, key=lambda affix: -len("".join(affix)))
     times = {k for clock in clocks for k in clock.columns}
     owners = {}
-    for k, name in enumerate(table.columns):
-        plain = words_of(name)
-        own = next((affixes[affix] for affix in likeliest if _is_own(plain, *affix)), general)
-        if k not in times:
+    for k, name in enumerate(map(words_of, table.columns)):
+        own = next((affixes[affix] for affix in likeliest if _is_own(name, *affix)), None)
+        if own and k not in times:
             owners[k] = own
     return owners
 

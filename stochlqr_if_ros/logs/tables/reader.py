@@ -35,9 +35,12 @@ from .survey import series_of
 from .table import Column, Table
 from .times import Clock, clocks_of
 
+_QUICKLY_OPENED = 32 << 20  # Bytes that may be read twice, to find the elements of arrays.
+
 
 class TableReader(Reader):
     called = "table"
+    is_opened_whole = True  # As against only its start or its index.
 
     def __init__(self, log: Log) -> None:
         super().__init__(log)
@@ -95,10 +98,16 @@ class TableReader(Reader):
                 found.append(replace(series_of(table, clock), note="; ".join(notes)))
         return Survey(found, [*self.losses, *guesses.values()])
 
+    def with_elements(self, settings: Settings) -> Settings:
+        if self.is_opened_whole and self.log.size() > _QUICKLY_OPENED:
+            return settings
+        with self.opened(settings) as tables:
+            return _with_elements(settings, Finder(tables))
+
     def reduce(self, settings: Settings, reading: Reading) -> Reduction:
         with self.opened(settings) as tables:
             finder = Finder(tables)
-            settings = close_slices(with_elements(settings, finder), finder.array_length)
+            settings = close_slices(_with_elements(settings, finder), finder.array_length)
             places = finder.find_all((*settings.names, *settings.markers), settings.names)
             sparse: set[str] = set()
             while True:
@@ -154,7 +163,7 @@ class TableReader(Reader):
         return Reduction(self.log, settings, recorder.take(), tally, joints)
 
 
-def with_elements(settings: Settings, finder: Finder) -> Settings:
+def _with_elements(settings: Settings, finder: Finder) -> Settings:
     """Wherever signals are listed, an array's own name gives way to its elements."""
     keys = ["state.signals", "input.signals", "track"]
     keys += ["unwrap.radians", "unwrap.degrees", "unwrap.other"]

@@ -28,15 +28,18 @@ def series_of(table: Table, clock: Clock | None) -> Series:
             if table.is_length_exact:
                 series.count = table.length
                 break
+    kept = np.arange(min(series.count, room))
     if clock and blocks:
-        stamps = np.concatenate([read[good] for read, good in map(clock.read, blocks)])
-        series.received = series.stamps = stamps[:room]
+        stamps, good = map(np.concatenate, zip(*map(clock.read, blocks), strict=True))
+        if good[:room].any():  # Each value then has its time.
+            kept = np.flatnonzero(good[:room])
+            series.received = series.stamps = stamps[kept]
     repeated = {name for name, copies in Counter(table.columns).items() if copies > 1}
     for k in (k for k in everything if k not in times and table.columns[k] and blocks):
         name = numbered(k) if table.columns[k] in repeated else quoted(table.signal(k))
         grouping = table.head(k).grouping()
         parts = [block.columns[k].rows(slice(room)) for block in blocks]
-        values = np.concatenate([part.numbers(grouping) for part in parts])[:room].copy()
+        values = np.concatenate([part.numbers(grouping) for part in parts])[kept]
         series.signals[name] = values
         if any(part.is_text for part in parts) and np.isnan(values).mean() > 0.5:
             words = [cell.strip() for part in parts if part.is_text for cell in part.data]

@@ -78,7 +78,7 @@ class Clock:
         head = self._head[self.columns[0]]
         first = [cell for cell in head.data[:1] if number(cell) is None] if head.is_text else []
         stated = [
-            table.time_unit if self.columns[0] == table.time_place else "",
+            table.time_unit,
             settings.time_unit.replace("auto", ""),
             unit_in(self.name),
             *(unit_in(cell) for cell in first if date(cell) is None),  # A row of units.
@@ -204,10 +204,19 @@ def clock_of(
 
 
 def running_clocks(table: Table, settings: Settings) -> list[Clock]:
-    """All columns that are named like a time and advance, the likeliest first."""
+    """The columns that are named like a time and advance, the likeliest first.
+
+    Beside a sure one, a doubtful one must keep the same pace, as a rising temperature does not.
+    """
     named = [name for name in table.columns if name_rank(name) is not None or hints_at_time(name)]
     clocks = _candidates(table, settings, ()) if len(named) > 1 else []
-    return [clock for _, clock in clocks if clock.advances]
+    running = [(rank, clock) for rank, clock in clocks if clock.advances]
+    sure = [clock for rank, clock in running if rank < WEAK]
+    return [
+        clock
+        for rank, clock in running
+        if rank < WEAK or not sure or any(_keep_pace(clock, other) for other in sure)
+    ]
 
 
 def _no_clock(table: Table, settings: Settings, refused: Sequence[Clock]) -> SignalError:
@@ -230,8 +239,11 @@ def first_cell(table: Table, clock: Clock) -> str:
 
 def _disagree(one: Clock, other: Clock) -> bool:
     """In their rates, or in where they put one row within one stretch of time."""
-    is_shifted = one.overlaps(other) and not one.agrees_with(other)
-    return is_shifted or not 0.95 < one.usual_step / other.usual_step < 1.05
+    return not _keep_pace(one, other) or (one.overlaps(other) and not one.agrees_with(other))
+
+
+def _keep_pace(one: Clock, other: Clock) -> bool:
+    return 0.95 < one.usual_step / other.usual_step < 1.05
 
 
 def _holds_dates(head: Column) -> bool:

@@ -1,7 +1,12 @@
 """The same data in any format give the same result."""
 
 import gzip
+import json
+import os
 import pickle
+import subprocess
+import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -114,6 +119,7 @@ FOREIGN = {
     "a.mat": (b"MATLAB 7.3 MAT-file", "-v7"),
     "a.xlsx": (b"PK\x03\x04", "spreadsheet"),
     "a.bin": (b"\xa3\x95\x80", "ArduPilot"),
+    "log00": (b"\xbc\2\0\1\0", "Crazyflie"),
     "a.pkl": (pickle.dumps([1.0], 4), "pickle"),
 }
 
@@ -126,6 +132,23 @@ def test_a_foreign_format_is_named_alone_and_in_a_folder(cli, tmp_path, name):
     written(tmp_path, "log.csv")
     done = cli("replay", tmp_path, values=MOTOR)
     assert any(name in line and words in line for line in (done.out + done.err).split("\n"))
+
+
+ROWS = [dict(zip(motor(), row, strict=True)) for row in np.transpose([*motor().values()]).tolist()]
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [("a.jsonl", "\n".join(map(json.dumps, ROWS))), ("a.json", json.dumps(ROWS))],
+    ids=["lines", "json"],
+)
+def test_the_advised_conversion_runs(cli, tmp_path, name, text):
+    pytest.importorskip("pandas")
+    (log := tmp_path / f"it's $HOME {name}").write_text(text)
+    command = cli.refusal("inspect", log).split("`")[1]
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    subprocess.run(command, shell=True, check=True, env=os.environ | {"PATH": path})
+    assert_same(cli.replay(tmp_path, values=MOTOR))
 
 
 def test_a_small_file_cannot_fill_the_disk(cli, tmp_path, monkeypatch):

@@ -9,7 +9,8 @@ from writers import MOTOR, Read, lerobot, motor, wpilog_of
 
 from stochlqr_if_ros.logs import packing
 from stochlqr_if_ros.logs.discover import find_logs, one_log
-from stochlqr_if_ros.logs.reading import survey_log
+from stochlqr_if_ros.logs.reading import survey_log, with_elements
+from stochlqr_if_ros.logs.tables import arrow_files
 from stochlqr_if_ros.settings import Settings
 
 pa, pq = pytest.importorskip("pyarrow"), pytest.importorskip("pyarrow.parquet")
@@ -25,8 +26,9 @@ def surveyed(path):
 
 
 @pytest.mark.parametrize("method", ["write_ipc", "write_ipc_stream", "write_parquet"])
-@pytest.mark.parametrize("compression", ["uncompressed", "zstd"])
-def test_polars(tmp_path, method, compression):
+@pytest.mark.parametrize(("compression", "mapped"), [("uncompressed", 0), ("zstd", 1 << 30)])
+def test_polars(tmp_path, monkeypatch, method, compression, mapped):
+    monkeypatch.setattr(arrow_files, "_MOST_MAPPED", mapped)
     pl = pytest.importorskip("polars")
     frame = pl.DataFrame(
         {
@@ -120,6 +122,14 @@ def test_an_image_is_read_only_where_a_signal_names_a_pixel(tmp_path, kind):
     assert Read(log, "cam.speed", f"cam.{name}").matches(OWN)
 
 
+def test_an_arrays_name_stands_for_its_elements_in_every_list(tmp_path):
+    np.savez(log := tmp_path / "log.npz", x=np.c_[SPEED, TIME], **OWN)
+    given = {"state.signals": ["speed", "x"], "input.signals": "volts", "unwrap.radians": "x"}
+    found = with_elements(find_logs([str(log)]), Settings().changed(given))
+    assert found.names == ("speed", "x[0]", "x[1]", "volts")
+    assert found.unwrap_radians == ("x[0]", "x[1]")
+
+
 JOINTS = ["shoulder.pos", "elbow.pos"]
 
 
@@ -201,9 +211,15 @@ def test_simulinks_structure_with_time(tmp_path):
 @pytest.mark.parametrize("turned", [False, True])
 def test_a_matrix_beside_short_vectors(tmp_path, save, turned):
     log, data = tmp_path / ("a.mat" if save is savemat else "a.npz"), np.c_[TIME, SPEED, VOLTS]
-    beside = {"data": data.T if turned else data, "gains": [1.0, 2.0, 3.0], "limits": [-1.0, 1.0]}
+    beside = {
+        "data": data.T if turned else data,
+        "gains": [1.0, 2.0, 3.0],
+        "limits": [-1.0, 1.0],
+        "mass": 2,
+    }
     save(log, beside)
-    assert Read(log, "data[1]", "data[2]").matches(OWN)
+    assert (found := Read(log, "data[1]", "data[2]")).matches(OWN)
+    assert list(found.notes) == ["guessed-time-column"]
     save(log, beside | {"columns": np.array(list(OWN))})
     assert Read(log, "speed", "data[2]").matches(OWN)
     assert list(surveyed(log)) == ["speed", "volts"]

@@ -205,6 +205,24 @@ def test_a_second_clock_that_no_name_explains_is_named(tmp_path):
     assert "t is taken for the time, rather than t2" in str(Read(tmp_path / "log.npz").notes)
 
 
+def test_a_signal_with_no_clock_among_several_is_named(tmp_path):
+    np.savez(tmp_path / "log.npz", a_time=TIME, b_time=TIME + 0.5, b_x=TIME**2, **SIGNALS)
+    assert "a_time is taken for the time of speed" in str(Read(tmp_path / "log.npz").notes)
+
+
+def test_a_rising_temperature_is_no_clock(tmp_path):
+    motor = {"T": 1 + TIME / 9, "speed": SPEED}
+    savemat(tmp_path / "log.mat", {"t": TIME, "volts": VOLTS, "motor": motor})
+    assert Read(tmp_path / "log.mat", "motor.speed").matches(OWN)
+
+
+def test_clocks_may_part_long_after_their_start(tmp_path):
+    own, rows = motor(1300), (np.r_[:1100, 1200:1300], np.r_[:1150, 1250:1300])
+    series = {n: (20_000 * k, own[n][k]) for n, k in zip(SIGNALS, rows, strict=True)}
+    found = read(as_structs, tmp_path, series, input__max_age=0.03)
+    assert found.matches(own, lost=160)
+
+
 def test_the_time_of_a_row_stands_beside_a_sensors_own(tmp_path):
     columns = {"time": TIME, "gps_time": TIME - 0.3, "gps_speed": SPEED, "volts": VOLTS}
     (tmp_path / "log.csv").write_text(csv_text(columns))
