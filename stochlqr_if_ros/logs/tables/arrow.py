@@ -25,6 +25,7 @@ from .table import BLOCK_ROWS, HEAD_ROWS, MOST_COLUMNS, WIDEST, Block, Column, T
 
 _MOST_ROWS = 1 << 31
 _BATCH_VALUES = 1 << 22  # Wide rows come in shorter batches.
+_PROBED_ROWS = (2, 64, BLOCK_ROWS)  # For a list's length: few at first, in case it is an image.
 _RUNS_OF_ONE_VALUE = 20  # How much better than other data they may pack.
 
 
@@ -64,7 +65,7 @@ class ArrowTable(Table):
         self._widths: dict[Steps, int] = {}  # Of each branch that has columns.
         self._added: dict[int, range | str] = {}  # Columns that the file holds only in words.
         self.length, self.is_length_exact = file.rows, file.rows > 0
-        if len(set(file.schema.names)) < len(file.schema.names):
+        if len(set(file.names)) < len(file.names):
             raise LogError(f"some of its {file.called} columns share a name; rename them")
         try:
             self._find_columns(wanted)
@@ -91,12 +92,12 @@ class ArrowTable(Table):
         file, wide = self._file, []
         for branch, kind in (own for f in file.schema for own in branches((f.name,), f.type)):
             found: list[Steps] = [()]
-            width = max(least_width(kind), int(file.mean_width(branch)), 1)
-            if is_list(kind) and width <= WIDEST:
-                rows = min(BLOCK_ROWS, _BATCH_VALUES // WIDEST)
-                first = next(self._batches({branch: width}, rows)).slice(0, rows)
-                found = list(islice(leaves(Rows(first).array(branch)), WIDEST + 1))
-                width = max(len(found), 1)
+            width = max(least_width(kind), 1)
+            for rows in _PROBED_ROWS:
+                if is_list(kind) and width <= WIDEST:
+                    first = next(self._batches({branch: width}, rows)).slice(0, rows)
+                    found = list(islice(leaves(Rows(first).array(branch)), WIDEST + 1))
+                    width = max(len(found), 1)
             if is_list(kind) and width > WIDEST:
                 found = _named_within(name_of(branch), wanted)
                 wide.append(name_of(branch))

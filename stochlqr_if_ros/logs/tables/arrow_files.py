@@ -1,7 +1,6 @@
 """Parquet and Arrow files as batches of rows, with only the fields that are asked for."""
 
 from abc import ABC, abstractmethod
-from collections import Counter
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import ExitStack, suppress
 from pathlib import Path
@@ -20,16 +19,13 @@ _MARK, _NEXT = b"ARROW1", b"\xff" * 4
 class BatchFile(ABC):
     called: str
     schema: Any
+    names: list[str]  # Of its fields.
     rows = 0  # If an index says.
     is_cut_short = False
 
     @abstractmethod
     def batches(self, branches: Collection[Steps], rows: int) -> Iterator[Any]:
         """Of about so many rows, or more. They hold at least these branches."""
-
-    def mean_width(self, branch: Steps) -> float:
-        """Values in a row, if an index says."""
-        return 1.0
 
 
 class ParquetFile(BatchFile):
@@ -42,13 +38,8 @@ class ParquetFile(BatchFile):
             source = resources.enter_context(path.open("rb"))
             # With a buffer, a column is read page by page, however large its row group is.
             self._file = parquet.ParquetFile(source, buffer_size=1 << 16, pre_buffer=False)
-            about = self._file.metadata
-            self.schema, self.rows = self._file.schema_arrow, about.num_rows
-            self._widths = Counter[str]()
-            for group in map(about.row_group, range(min(about.num_row_groups, 1))):
-                for chunk in map(group.column, range(group.num_columns)):
-                    name = chunk.path_in_schema.partition(".list.")[0]
-                    self._widths[name] += chunk.num_values // max(group.num_rows, 1)
+            self.schema, self.rows = self._file.schema_arrow, self._file.metadata.num_rows
+            self.names = self.schema.names
         except FAILURES as error:
             raise LogError(
                 f"it is a Parquet file whose index, at its end, is missing or damaged ({error}), "
@@ -58,9 +49,6 @@ class ParquetFile(BatchFile):
     def batches(self, branches: Collection[Steps], rows: int) -> Iterator[Any]:
         names = sorted(map(name_of, branches))
         yield from self._file.iter_batches(rows, columns=names, use_threads=False)
-
-    def mean_width(self, branch: Steps) -> float:
-        return self._widths[name_of(branch)]
 
 
 class ArrowFile(BatchFile):
@@ -81,6 +69,7 @@ class ArrowFile(BatchFile):
             self.is_cut_short, self._start = not self._has_index, max(start.find(_NEXT), 8)
         try:
             self.schema = self._opened(None).schema
+            self.names = self.schema.names
         except FAILURES as error:
             raise LogError(
                 f"this Arrow file has no readable rows ({error}); copy it again"
@@ -95,7 +84,7 @@ class ArrowFile(BatchFile):
 
     def batches(self, branches: Collection[Steps], rows: int) -> Iterator[Any]:
         names = {branch[0] for branch in branches}
-        reader = self._opened([k for k, name in enumerate(self.schema.names) if name in names])
+        reader = self._opened([k for k, name in enumerate(self.names) if name in names])
         if self._has_index:
             reader = map(reader.get_batch, range(reader.num_record_batches))
         if not self._is_mapped:  # A field keeps its whole batch in memory, images and all.

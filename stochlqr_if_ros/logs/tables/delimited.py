@@ -18,6 +18,7 @@ import numpy as np
 from ...errors import LogError
 from ...text import encoding_of
 from .layout import JUDGED_LINES, Row, cells_of, is_value, layout_of_text, names_in, trimmed
+from .long_form import HEADINGS
 from .names import simplified
 from .reader import TableReader
 from .table import HEAD_ROWS, MOST_COLUMNS, Block, Column, Table
@@ -33,7 +34,8 @@ class DelimitedReader(TableReader):
     is_opened_whole = False
 
     def tables(self, path: Path, wanted: Sequence[str], resources: ExitStack) -> Sequence[Table]:
-        return [Delimited(resources.enter_context(path.open("rb")), wanted)]
+        # In the long form the signals' names are in the rows, none of which is the header.
+        return [Delimited(resources.enter_context(path.open("rb")), [*wanted, *HEADINGS])]
 
 
 class Delimited(Table):

@@ -17,6 +17,7 @@ from .time_names import name_rank
 from .times import Clock
 
 _KEYS, _VALUE = ("topic", "series", "signal", "name", "key"), "value"
+HEADINGS = (*_KEYS, _VALUE)
 _TIMES = ("header.stamp", "receive_time", "timestamp")
 
 
@@ -24,10 +25,12 @@ def widened(table: Table, settings: Settings) -> Sequence[Table]:
     """The table itself, if it has a column for each signal already."""
     names = [simplified(name) for name in table.columns]
     key = next((names.index(name) for name in _KEYS if name in names), None)
-    rest = [k for k, name in enumerate(names) if k != key and name != _VALUE]
-    if key is None or _VALUE not in names or not rest or not table.head(key).is_text:
+    if key is None or _VALUE not in names or not table.head(key).is_text:
         return [table]
-    if any(name_rank(table.columns[k]) is None for k in rest):
+    others = [k for k, name in enumerate(names) if k != key and name != _VALUE]
+    rest = [k for k in others if name_rank(table.columns[k]) is not None]
+    # Words, such as a unit or a remark, may stand beside a value. Further numbers are signals.
+    if not rest or any(np.isfinite(table.head(k).numbers()).any() for k in {*others} - {*rest}):
         return [table]
     times = [names.index(name) for name in _TIMES if name in names] or rest[:1]
     if simplified(settings.time_field) in names:

@@ -13,6 +13,7 @@ from ... import findings
 from ...errors import LogError, listed
 from ..packing import Allowance
 from .arrays import array_tables, is_bulk
+from .matlab_damage import has_sound_tags, unpacks_whole
 from .reader import TableReader
 from .structs import Flattened
 from .table import Table
@@ -27,6 +28,16 @@ class _OneVariable(io.RawIOBase):
     def __init__(self, file: IO[bytes], start: int, end: int) -> None:
         self._file, self._skipped, self._at = file, start - _HEADER, 0
         self._size = end - self._skipped
+
+    def is_sound(self) -> bool:
+        self.seek(0)
+        tag = _tag_of(self.read(_HEADER))
+        kind = tag.unpack(self.read(tag.size))[0]
+        start, end = self._skipped + self._at, self._skipped + self._size
+        self.seek(0)
+        if kind == _COMPRESSED:
+            return unpacks_whole(self._file, start, end)
+        return has_sound_tags(self._file, start, end, tag)
 
     def seek(self, offset: int, whence: int = 0) -> int:
         self._at = offset + (0, self._at, self._size)[whence]
@@ -54,6 +65,9 @@ class MatReader(TableReader):
                 flat.unread.append(name)
                 continue
             allowance.take(size)
+            if not variable.is_sound():
+                flat.unread.append(name or f"number {number}")
+                continue
             try:
                 with warnings.catch_warnings():
                     warnings.simplefilter("ignore")
@@ -77,7 +91,7 @@ class MatReader(TableReader):
         header, size, at = file.read(_HEADER), file.seek(0, io.SEEK_END), _HEADER
         if not header.startswith(b"MATLAB") or header[126:] not in (b"IM", b"MI"):
             raise LogError("it is no MATLAB file of version 5 to 7; save it with save(..., '-v7')")
-        tag = struct.Struct("<II" if header[126:] == b"IM" else ">II")
+        tag = _tag_of(header)
         while at + tag.size <= size:
             file.seek(at)
             kind, length = tag.unpack_from(start := file.read(_START))
@@ -93,13 +107,18 @@ class MatReader(TableReader):
             self.losses.append(findings.CUT_SHORT_TABLE())
 
 
+def _tag_of(header: bytes) -> struct.Struct:
+    """An element's type and size, in the file's byte order."""
+    return struct.Struct("<II" if header[126:_HEADER] == b"IM" else ">II")
+
+
 def _described(start: bytes) -> tuple[str, Any]:
     """A variable's name and shape, or nothing if it has none to be read."""
     from scipy.io import whosmat
 
     with suppress(Exception), warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        tag = struct.Struct("<II" if start[126:_HEADER] == b"IM" else ">II")
+        tag = _tag_of(start)
         body = start[_HEADER + tag.size :]
         alone = start[:_HEADER] + tag.pack(tag.unpack_from(start, _HEADER)[0], len(body)) + body
         name, shape, _ = whosmat(io.BytesIO(alone))[0]

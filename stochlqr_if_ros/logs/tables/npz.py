@@ -4,6 +4,7 @@ import ast
 import math
 import re
 import struct
+import sys
 import zipfile
 import zlib
 from collections.abc import Iterator, Sequence
@@ -133,6 +134,10 @@ def _add(found: ArraySet, name: str, array: Any) -> None:
         if array.ndim == 1 and len(array) > 1:
             found.upright.add(inner)
         _add(found, inner, array[part])
+    if array.dtype.kind == "U":
+        codes = np.frombuffer(array.tobytes(), f"{array.dtype.byteorder}u4")
+        if codes.max(initial=0) > sys.maxunicode:  # NumPy would fail on it later.
+            raise ValueError
     if not array.dtype.names:
         found.arrays[name] = array
 

@@ -11,7 +11,9 @@ _TELLING = 5  # Repeats that chance would give. None come in under 1% of such lo
 _FEW_REPEATS = 0.05  # Of those. A logger may write every value again when it reconnects.
 _NEGLIGIBLE = 0.01  # Of the usual change.
 _REMEMBERED = 2000  # Samples by which the next ones are judged.
-_MOST_HELD = 4_000_000  # Values added at once. Past that, the longest holes stay gaps.
+# Past either of these, the longest holes are left: they are rest, and would only fill the memory.
+_MOST_HELD = 4_000_000  # Values added at once.
+_MOST_COPIES = 200  # Samples added for each that was logged.
 
 
 def lacks_repeats(values: Floats) -> bool:
@@ -76,7 +78,7 @@ class Holder:
             missing *= np.diff(samples.stamps) == spans  # The clock did not jump.
         missing[:first] = 0
         order = np.argsort(missing)
-        room = _MOST_HELD // samples.values.shape[1]
+        room = min(_MOST_HELD // samples.values.shape[1], _MOST_COPIES * len(times))
         missing[order[np.cumsum(np.minimum(missing[order], room + 1)) > room]] = 0
         self.added += int(missing.sum())
         copies = np.append(missing + 1, 1)

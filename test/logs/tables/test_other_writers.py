@@ -201,6 +201,16 @@ def test_a_matlab_struct_for_each_run(tmp_path, timed):
     assert set(surveyed(log)) == {"runs.x", "runs.u"}
 
 
+@pytest.mark.parametrize("is_packed", [False, True])
+def test_damage_costs_one_matlab_variable(tmp_path, is_packed):
+    savemat(log := tmp_path / "log.mat", {"bad": {"a": TIME}, **OWN}, do_compression=is_packed)
+    data = bytearray(log.read_bytes())
+    data[400 if is_packed else data.index(struct.pack("<II", 9, 2400))] ^= 1  # The tag of doubles.
+    log.write_bytes(data)
+    assert (found := Read(log)).matches(OWN)
+    assert "unread-variables" in found.notes
+
+
 def test_simulinks_structure_with_time(tmp_path):
     signals = [{"values": own[:, None], "dimensions": 1, "label": "a"} for own in (SPEED, VOLTS)]
     savemat(log := tmp_path / "log.mat", {"out": {"time": TIME, "signals": structs(signals)}})

@@ -283,8 +283,9 @@ def test_a_slow_series_takes_its_unit_from_the_others(tmp_path):
 
 
 def test_the_long_form_names_its_guess_and_obeys_the_settings(tmp_path):
-    rows = [f"{20 * k},{name},{own[k]}" for k in range(400) for name, own in SIGNALS.items()]
-    (log := tmp_path / "log.csv").write_text("\n".join(["Timestamp,Name,Value", *rows]))
+    rows = [f"{20 * k},{name},{own[k]},V" for k in range(400) for name, own in SIGNALS.items()]
+    rows.insert(0, "0,volts,unknown,V")
+    (log := tmp_path / "log.csv").write_text("\n".join(["Timestamp,Name,Value,Unit", *rows]))
     assert (found := Read(log)).matches(OWN)
     assert "in ms" in found.notes["guessed-time-unit"]
     assert Read(log, time__unit="us").step == pytest.approx(20e-6)
