@@ -10,7 +10,7 @@ from ...errors import listed
 from ...settings import Settings
 from .long_form import within_memory
 from .table import ArrayTable, Block, Column, Table
-from .time_names import USUAL, WEAK, name_rank, owner_of, words_of
+from .time_names import USUAL, WEAK, name_rank, owner_of, struct_of, words_of
 from .times import Clock, running_clocks
 
 
@@ -63,7 +63,7 @@ def by_own_clocks(table: Table, settings: Settings) -> list[Table]:
         clock = owner or general
         parts.append(part := _Part(table, [*clock.columns, *own], is_first=not parts))
         rank = name_rank(clock.name)
-        is_borrowed = not owner and any(owner_of(clock.name))
+        is_borrowed = not owner and rank is not None and rank > USUAL
         if (
             rank is None
             or rank >= WEAK
@@ -93,8 +93,10 @@ def _by_name(table: Table, clocks: Sequence[Clock]) -> dict[int, Clock]:
     if rank is not None and rank <= USUAL and not table.is_assembled:
         return {}  # It dates each row that was written, whatever else the row holds.
     affixes: dict[tuple[str, str], Clock] = {}
-    for clock in clocks:
-        before, after = owner_of(clock.name)
+    names = {clock: table.columns[clock.columns[0]] for clock in clocks}
+    claims = [(clock, *owner_of(name)) for clock, name in names.items()]
+    claims += [(clock, struct_of(name), "") for clock, name in names.items()]
+    for clock, before, after in claims:
         is_struct = table.is_assembled and before.endswith((".", "/"))
         if (before or after) and (is_struct or clock.overlaps(general)):
             affixes.setdefault((before, after), clock)

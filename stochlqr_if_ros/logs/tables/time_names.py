@@ -15,20 +15,24 @@ _SHORT_UNITS = {
 _LONG_UNITS = {"min": "mins?|minutes?", "h": "h|hrs?|hours?", "days": "days?"}
 _UNIT_WORDS = _SHORT_UNITS | _LONG_UNITS
 _SHORT = "|".join(_SHORT_UNITS.values())
+_SHORT_UNIT = rf"([._/]*[(\[]?({_SHORT})[)\]]?)?"
 _UNIT = rf"([._/]*[(\[]?({'|'.join(_UNIT_WORDS.values())})[)\]]?)?"
-_TIME = "time|time_?stamp|stamp|tempo|tiempo|temps|zeit|tijd|czas|время|时间|時間|시간"
+# Without a unit, temps are as likely temperatures.
+_FOREIGN = r"tempo|tiempo|temps(?=[_(\[/])|zeit|tijd|czas|время|时间|時間|시간"
+_TIME = f"time_?stamp|time|stamp|{_FOREIGN}"
 _AFTER_OWNER = rf"{_TIME}|elapsed|epoch|ts|date|date_?num"
 # The likeliest first.
 _NAMES = [
     re.compile(rf"(field\.)?header[._]stamp{_UNIT}"),
-    re.compile(rf"_*({_TIME}|date_?time|tout){_UNIT}|_*t(?!h$){_UNIT}"),
-    re.compile(rf"(.*[._/])?({_AFTER_OWNER}){_UNIT}|.*[./](t|tout)([._/(\[]{_UNIT})?"),
+    re.compile(rf"_*(time|time_?stamp|stamp|date_?time|tout){_UNIT}|_*t{_SHORT_UNIT}"),
+    re.compile(rf"(.*[._/])?({_AFTER_OWNER}){_UNIT}|.*[./](t|tout){_SHORT_UNIT}"),
     re.compile(rf"[._/]*[(\[]?({_SHORT})[)\]]?"),
 ]
 HEADER, USUAL, WEAK = 0, 1, len(_NAMES)
 # As t_imu, imu_t, time2, loop_ms, or an index that pandas saved without a name.
 _HINT = re.compile(
-    rf"(.*[._/])?(t|{_TIME})([._]?\d+|_.+)?|.*[_(\[]({_SHORT})[)\]]?|_index_level_0_"
+    rf"(.*[._/])?(t|{_TIME})([._]?\d+|[_(\[/].+)?|.*[_(\[]({_SHORT})[)\]]?|temps"
+    "|_index_level_0_"
 )
 _PER_SECOND = re.compile(r".*_(m|mm|cm|rad|deg|rev|per)_(s|sec)")
 _OWNED = re.compile(
@@ -66,6 +70,11 @@ def unit_in(text: str) -> str:
     # Without a separator, a last s is as likely a plural.
     glued = re.search(r"(time|stamp)([mun]s)$", plain)
     return glued[2] if glued else ""
+
+
+def struct_of(clock: str) -> str:
+    """How the names in a clock's struct begin: odom. for odom.header.stamp.sec."""
+    return re.sub(r"(header[./])?(stamp[./])?[^./]*$", "", words_of(clock), count=1)
 
 
 def owner_of(clock: str) -> tuple[str, str]:

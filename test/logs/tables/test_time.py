@@ -172,6 +172,7 @@ CLOCK_NAMES = [
     ("t_v", "v", "t_u", "u"),
     ("t1", "v", "t2", "u"),
     ("encTime", "encSpeed", "cmdTime", "cmdVolts"),
+    ("enc.sim_time", "enc.v", "cmd.timeStamp", "cmd.u"),
     ("a/enc/t", "a/enc/v", "a/cmd/t", "a/cmd/u"),
 ]
 
@@ -246,6 +247,7 @@ UNITS = {  # The column, its true step in seconds, and the warnings.
     "German": ("Zeit [s]", COUNT, 1, set()),
     "minutes": ("Time (min)", COUNT / 120, 0.5, set()),
     "camel": ("elapsedTimeMs", COUNT, 0.001, set()),
+    "French": ("Temps (min)", COUNT / 120, 0.5, set()),
     "only a unit": ("aika_ms", 20 * COUNT, 0.02, {"column"}),
 }
 
