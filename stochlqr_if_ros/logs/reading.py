@@ -1,11 +1,16 @@
 """Reads any log through its format's reader. Logs reduce independently of each other."""
 
+from collections.abc import Sequence
+from contextlib import suppress
+
 from ..errors import Error, LogError
 from ..settings import Settings
 from .formats import Kind
 from .log import Log
 from .reader import Reader, Reading, Reduction
 from .survey import Survey
+
+_NO_MEMORY = "there is not enough memory for it; split it, or save only the signals that you need"
 
 
 def _reader(log: Log) -> Reader:
@@ -20,14 +25,27 @@ def _reader(log: Log) -> Reader:
 
 
 def survey_log(log: Log, settings: Settings) -> Survey:
-    found = _reader(log).survey(settings)
+    try:
+        found = _reader(log).survey(settings)
+    except MemoryError:
+        raise LogError(_NO_MEMORY) from None
     return Survey(found.series, list(dict.fromkeys([*found.losses, *log.notes])))
+
+
+def with_elements(logs: Sequence[Log], settings: Settings) -> Settings:
+    """An array's own name stands for its elements, of which the first table tells."""
+    for log in (log for log in logs if log.kind is Kind.TABLE):
+        with suppress(Error, OSError, UnicodeError, MemoryError):  # Reading it will say why.
+            return _reader(log).with_elements(settings)
+    return settings
 
 
 def reduce_log(log: Log, settings: Settings, reading: Reading | None = None) -> Reduction:
     """A log that cannot be used gives an `error`, so that one failure does not stop the rest."""
     try:
         reduction = _reader(log).reduce(settings, reading or Reading())
+    except MemoryError:
+        return Reduction(log, settings, error=_NO_MEMORY)
     except (Error, OSError, UnicodeError) as error:
         return Reduction(log, settings, error=str(getattr(error, "strerror", None) or error))
     unnamed = log.files[0].stem if log.kind is Kind.STORE else log.folder_name
