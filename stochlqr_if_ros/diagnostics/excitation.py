@@ -17,6 +17,7 @@ _NO_EXCITATION = 1e-4  # Share of an input's variance that nothing else explains
 _LITTLE_EXCITATION = 1e-3  # The same, where it is only worth a warning.
 _NOTABLE_SHRINK = 0.1  # The share of a coefficient that the ridge takes away.
 _DECISIVE_SHRINK = 0.9  # The same, where the model has all but lost an input.
+_QUIET = 3e-3  # In variance: a twentieth of the swing.
 _MANY_AT_REST = 0.1  # Fewer trajectories than this share hardly move a median.
 _FAR = 3.0  # Deviations from the offset.
 _OFF_RATIO = 0.05  # Deviations by which a follower's offset may miss, as a rounded one does.
@@ -60,7 +61,8 @@ def moving_rows(settings: Settings, moments: Floats) -> Ints:
 
 
 def resting(settings: Settings, moments: Floats) -> Bools:
-    """Which trajectories have one command throughout, and states that only tremble if they move."""
+    """Which trajectories have one command throughout, and states that only tremble if they move;
+    or vary in no signal by more than a small share of what the livelier ones do."""
     layout = settings.problem.layout
     steps = layout.steps(moments)[:, None]
     squares, mean = layout.squares(moments) / steps, layout.sums(moments) / steps
@@ -68,7 +70,10 @@ def resting(settings: Settings, moments: Floats) -> Bools:
     constant = variance <= _ROUNDING * 1e3 * squares[:, : layout.one]
     states, nx = variance[:, : layout.nx], layout.nx
     trembles = (squares[:, layout.change] >= states) | (states <= 1e-4 * states.max(axis=0))
-    return np.asarray(constant[:, nx:].all(axis=1) & (constant[:, :nx] | trembles).all(axis=1))
+    is_parked = constant[:, nx:].all(axis=1) & (constant[:, :nx] | trembles).all(axis=1)
+    # Not the very liveliest, which may be corrupt.
+    lively = np.sort(variance, axis=0)[-min(max(3, len(variance) // 5), len(variance))]
+    return np.asarray(is_parked | (variance <= _QUIET * lively).all(axis=1) & lively.any())
 
 
 def excitation_doubts(

@@ -7,6 +7,8 @@ from collections.abc import Iterable, Iterator
 from itertools import takewhile
 from typing import Any
 
+import numpy as np
+
 from ..errors import printable
 from ..timeline.tally import DROPS
 from ..valuation.flags import MIN_TRAJECTORIES
@@ -23,8 +25,8 @@ _FORMULA_STARTS = ("=", "+", "-", "@")
 
 def flags_sentence(valuation: Valuation) -> str:
     count, flagged = len(valuation.flagged), int(valuation.flagged.sum())
-    if count < MIN_TRAJECTORIES:
-        return f"Flags need at least {MIN_TRAJECTORIES} trajectories, and there are {count}."
+    if np.isnan(valuation.screening.flags.deviation).all():
+        return f"Flags need at least {MIN_TRAJECTORIES} trajectories in which the robot moves."
     if not flagged:
         return f"None of {count} trajectories is out of line."
     start = f"{flagged} of {count} trajectories {'is' if flagged == 1 else 'are'} flagged"

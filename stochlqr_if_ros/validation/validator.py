@@ -92,8 +92,9 @@ class Validator:
         self.coverage = coverage_of(self.settings, self.trials.stretches)
         self._spread = response_spread(validation, self.resamples)
         self._unexcited = self._unexcited_inputs()
+        ranges = np.ptp(np.vstack([own.inputs for own in self.trials.stretches]), axis=0)
         knows_response = self._spread <= _VAGUE and not self._unexcited
-        self.recording = plan_recording(valuation, validation, knows_response)
+        self.recording = plan_recording(valuation, validation, ranges, knows_response)
         self.grounds = self._grounds(dataset.moments[valuation.unflagged].sum(axis=0), newest)
 
     def _grounds(self, total: Floats, newest: int) -> Grounds:

@@ -53,15 +53,13 @@ def joined_flags(count: int, parts: Iterable[tuple[Sequence[int], Flags]] = ()) 
 def find_flags(dataset: Dataset, holdouts: Holdouts) -> Flags:
     """`holdouts` has a row for each. A robot at rest is no yardstick for one that moves."""
     moving = moving_rows(dataset.settings, dataset.moments).tolist()
-    if MIN_TRAJECTORIES <= len(moving) < len(dataset):
-        some = Dataset(dataset.settings, [dataset.trajectories[row] for row in moving])
-        found = _flags(some, Holdouts(holdouts.problem, holdouts.moments[moving]))
-        return joined_flags(len(dataset), [(moving, found)])
-    return (
-        _flags(dataset, holdouts)
-        if len(dataset) >= MIN_TRAJECTORIES
-        else joined_flags(len(dataset))
-    )
+    if len(moving) < MIN_TRAJECTORIES:
+        return joined_flags(len(dataset))
+    if len(moving) == len(dataset):
+        return _flags(dataset, holdouts)
+    some = Dataset(dataset.settings, [dataset.trajectories[row] for row in moving])
+    found = _flags(some, Holdouts(holdouts.problem, holdouts.moments[moving]))
+    return joined_flags(len(dataset), [(moving, found)])
 
 
 def _flags(dataset: Dataset, holdouts: Holdouts) -> Flags:

@@ -25,6 +25,7 @@ _SWING = 2.0  # Times its logged deviation, by which the dither alone may move a
 _LONGER = 2.0  # Than the logs. With four times their information a second, a ninth is then left.
 _COMMAND_SWING = 3.0  # The same for each command.
 _WITHIN_LIMITS = 6.0  # Deviations of the dither that must fit between a command's limits.
+_WITHIN_RANGE = 4.0  # The same for its logged range, since its limits may not be known.
 _BLIND = 0.25  # Of a command's logged deviation, where its effect is not known.
 _HOLDS = (1, 2, 4, 8, 16, 32)  # Steps.
 _CLEARLY = 0.9  # Of the regret, that a longer hold or an uneven share must leave at most.
@@ -54,9 +55,12 @@ class Recording:
 
 
 def plan_recording(
-    valuation: Valuation, validation: ValidationModel, knows_response: bool
+    valuation: Valuation, validation: ValidationModel, ranges: Floats, knows_response: bool
 ) -> Recording | None:
-    """Plan the dither that leaves the least regret. None if there is no forecast."""
+    """Plan the dither that leaves the least regret. None if there is no forecast.
+
+    `ranges` are those of the logged commands, in scaled units.
+    """
     if (forecast := valuation.forecast) is None:
         return None
     dataset, problem = valuation.identification.dataset, forecast.design.problem
@@ -76,7 +80,7 @@ def plan_recording(
         blind = _BLIND * scale * np.sqrt(np.where(logged[nx:] > 1e-12, logged[nx:], 1.0))
         return Recording(blind, period, seconds, now, np.nan)
     sums = forecast.sums(chosen)
-    room = _room(settings, logged)
+    room = _room(settings, logged, ranges)
 
     def outcome(grams: Floats, swings: Floats, emphasis: Floats) -> tuple[float, Floats]:
         """The regret and the dither's variances, with each input given that share of the room."""
@@ -104,13 +108,13 @@ def plan_recording(
     return Recording(dither, hold * period, seconds, now, regret)
 
 
-def _room(settings: Settings, logged: Floats) -> Floats:
+def _room(settings: Settings, logged: Floats, ranges: Floats) -> Floats:
     """The variance that may be added to each state and command, and then that of each dither."""
     nx, (low, high) = len(settings.states), settings.input_limits
     swing = np.where(np.arange(len(logged)) < nx, _SWING, _COMMAND_SWING)
     span = (high - low) / np.abs(settings.scale[nx:])
     added = np.where(logged > 0, swing**2 * logged, np.inf)
-    return np.append(added, (span / _WITHIN_LIMITS) ** 2)
+    return np.append(added, np.minimum(span / _WITHIN_LIMITS, ranges / _WITHIN_RANGE) ** 2)
 
 
 def _answers(validation: ValidationModel, design: Design, directions: Floats) -> Floats | None:

@@ -19,7 +19,7 @@ _LEAST_GAIN = 0.012  # So a gain that is off by less than 5% is never flagged.
 _OFFSETS = Scale(is_signed=True, least=0.0, freedom=MEANS)
 _TRIMS = Scale(is_signed=True, least=0.2, freedom=MEANS)  # In deviations of the command.
 _FAR_OUT = 4.0  # Deviations, at which the skew of a chi-square is allowed for.
-_DEAD_BAND = 0.05  # Of the usual swing of a command, which friction may swallow.
+_DEAD_BAND = 0.05  # Of the usual swing of a signal, which friction may swallow.
 _TRIM_STEPS = 10.0  # For which a command is taken to stay alike.
 _SLIGHT = 0.05  # A row of less leverage than this hardly moves the fit.
 
@@ -179,9 +179,9 @@ def gain_symptom(yardstick: Yardstick, moments: Floats, normal: Bools) -> Sympto
     # What the gain itself explains is no noise.
     level = np.maximum(level - shifts**2 / sizes / steps[:, None] / of_noise.sum(), 1)
     chance = np.sqrt(level * np.maximum(doubts, 0.1 * sizes)) / sizes
-    swings = np.abs(diagonal(layout.covariances(moments, np.arange(layout.nx, count)))) + 1e-100
+    swings = np.abs(diagonal(layout.covariances(moments, np.arange(count)))) + 1e-100
     smallness = np.sqrt(np.quantile(swings, 0.75, axis=0) / swings)
-    chance[:, layout.nx :] += _DEAD_BAND * np.maximum(smallness - 2, 0)
+    chance += _DEAD_BAND * np.maximum(smallness - 2, 0)
     # A glitch looks like too high a reading, so the states' gains have the tails of squares.
     tails = np.where(np.arange(count) < layout.nx, SQUARES, MEANS)
     standing = calibrated(-shifts / sizes, chance, steps, Scale(True, _LEAST_GAIN, tails))

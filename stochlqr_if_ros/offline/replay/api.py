@@ -10,6 +10,7 @@ from ...findings import Finding
 from ...logs.discover import find_logs
 from ...logs.formats import Kind
 from ...logs.log import Log
+from ...logs.reading import with_elements
 from ...logs.tables.memory import in_memory, is_run
 from ...settings import Settings
 from ...settings.files import load_values, python_values
@@ -81,4 +82,4 @@ def settings_for(
             values = {**store.stored_values(), **values}
     if "state.signals" not in values and all(log.kind is Kind.UNUSABLE for log in logs):
         raise LogError(f"{logs[0].name}: {logs[0].refusal}")
-    return Settings().changed(values).checked()
+    return with_elements(logs, Settings().changed(values)).checked()
