@@ -71,9 +71,22 @@ def resting(settings: Settings, moments: Floats) -> Bools:
     states, nx = variance[:, : layout.nx], layout.nx
     trembles = (squares[:, layout.change] >= states) | (states <= 1e-4 * states.max(axis=0))
     is_parked = constant[:, nx:].all(axis=1) & (constant[:, :nx] | trembles).all(axis=1)
-    # Not the very liveliest, which may be corrupt.
+    return np.asarray(is_parked | _is_quiet(variance))
+
+
+def held_still(settings: Settings, moments: Floats) -> Bools:
+    """Which trajectories only tremble whatever the commands, as under friction or a brake."""
+    layout = settings.problem.layout
+    steps = layout.steps(moments)[:, None]
+    squares, mean = layout.squares(moments) / steps, layout.sums(moments) / steps
+    variance = (squares - mean**2)[:, : layout.nx]
+    return np.asarray(_is_quiet(variance) & squares[:, layout.change].any(axis=1))
+
+
+def _is_quiet(variance: Floats) -> Bools:
+    # Not beside the very liveliest, which may be corrupt.
     lively = np.sort(variance, axis=0)[-min(max(3, len(variance) // 5), len(variance))]
-    return np.asarray(is_parked | (variance <= _QUIET * lively).all(axis=1) & lively.any())
+    return np.asarray((variance <= _QUIET * lively).all(axis=1) & lively.any())
 
 
 def excitation_doubts(

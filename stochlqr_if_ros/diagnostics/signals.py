@@ -14,7 +14,7 @@ from ..identification.holdout import Holdouts
 from ..settings import Settings
 from ..timeline.angles import TURNS
 from ..timeline.trajectory import Trajectory
-from .excitation import resting
+from .excitation import held_still, resting
 from .wraps import unwrap_unit, wrap_range
 
 _UNEVEN = 0.1  # Steps that vary by more than this share change the coefficients as much.
@@ -114,7 +114,9 @@ def _dead_sensors(
         expected = np.bincount(owner, moments @ layout.functional(np.outer(errors, errors)))
         steps = np.bincount(owner, layout.steps(moments))
         usual = motion[:, k].sum() / layout.steps(total)
-        driven = np.bincount(owner, ~resting(settings, moments)) > 0
+        driven = (
+            np.bincount(owner, ~resting(settings, moments) & ~held_still(settings, moments)) > 0
+        )
         if (
             dead := ~alive
             & driven

@@ -55,7 +55,7 @@ SEVERAL_DEFINITIONS = define(
     "{topic} has several definitions; the first is shown, and replay reads each message by "
     "its own", "harmless; the bag was merged, or the type changed", False)
 GUESSED_SIGNALS = define(
-    "guessed-signals", "the signals are guessed from the columns' names", "check them")
+    "guessed-signals", "the signals are guessed from the names and the data", "check them")
 CONFIG_OF_OTHER_NODE = define(
     "config-of-other-node", "{file} lists no signals for {node}, so its block {block} is used",
     "name the block after this node, or /**")

@@ -1,5 +1,6 @@
 """Finds the terms that clearly improve held-out prediction: friction, gravity and drag."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain, combinations
@@ -26,6 +27,7 @@ _BEYOND_CHANCE = 10.0  # Times what as many useless regressors would seem to exp
 _HISTORIES = (2, 8)  # The range within which terms are tried.
 _IS_RATE = 0.8  # The correlation with another state's change, over a few steps.
 _BENDS = 0.5  # Radians over which a sine must range to differ from its tangent.
+_SPEED = re.compile("vel|speed|rpm", re.IGNORECASE)
 _FEW_STATES = 6  # Among more, the products are too many to search.
 _PREFERRED = 0.1  # What a less usual kind of term must gain over a more usual one.
 
@@ -80,7 +82,8 @@ def candidate_terms(
     for k, name in enumerate(names):
         # A speed of hundreds is no angle, and its sine would be noise.
         usual_step = np.median(np.abs(np.diff(states[:, k]))) * radians[k]
-        if not is_speed[k] and (high[k] - low[k]) * radians[k] > _BENDS > 2 * usual_step:
+        is_angle = not is_speed[k] and not _SPEED.search(name)
+        if is_angle and (high[k] - low[k]) * radians[k] > _BENDS > 2 * usual_step:
             yield tuple(Term(f"{f}({name})", f, (Operand(k),), radians[k]) for f in ("sin", "cos"))
     if len(names) <= _FEW_STATES:
         for i, j in combinations(np.flatnonzero(~is_position).tolist(), 2):

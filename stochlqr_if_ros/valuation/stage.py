@@ -15,7 +15,7 @@ from ..core.fit import Fit, fit_many
 from ..core.horizon import design_for
 from ..core.influence import Design
 from ..core.scores import Scores, evaluate
-from ..diagnostics.excitation import resting
+from ..diagnostics.excitation import held_still, resting
 from ..errors import DataError, Error, NotStabilizableError, listed
 from ..findings import Finding
 from ..identification.stage import Identification
@@ -113,7 +113,8 @@ def value(identification: Identification, exact: bool, is_live: bool = False) ->
     flagged, retained = screening.flags.flagged, np.ones(len(some), dtype=bool)
     weights: Floats = np.ones(len(some))
     if settings.weighting == "noise":
-        weights = noise_weights(holdouts, ~flagged, resting(settings, some.moments))
+        is_still = resting(settings, some.moments) | held_still(settings, some.moments)
+        weights = noise_weights(holdouts, ~flagged, is_still)
     forecast = None
     if 0 < settings.retain < len(some):
         forecast = _forecast(identification, weights, ~flagged)

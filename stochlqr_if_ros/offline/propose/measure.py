@@ -93,9 +93,7 @@ def choose_model(proposal: Proposal, dataset: Dataset) -> None:
         _suggest_prior(proposal, problem.prior)
     reason = "Here: the largest, up to 1e-6, that does the controller no harm."
     proposal.suggest("ridge", _ridge(validation, problem, _outweighed(dataset, ridges)), reason)
-    choose_weighting(
-        proposal, problem.but(ridge=proposal.settings.ridge), list(samples.values()), delay
-    )
+    choose_weighting(proposal, problem.but(ridge=proposal.settings.ridge), dataset, samples, delay)
     if problem.prior != NO_PRIOR:  # Then so has the model on which `replay` will judge it.
         validation = ValidationModel(validation.samples, problem, delay)
     choose_set_point(proposal, validation, problem.but(ridge=proposal.settings.ridge), stretches)

@@ -1,13 +1,15 @@
 """Proposes weights where trajectories differ so in their noise that the controller would gain."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from contextlib import suppress
 
 import numpy as np
 
 from ...core.horizon import design_for
 from ...core.problem import Problem
+from ...diagnostics.excitation import held_still, resting
 from ...errors import DataError, NotStabilizableError
+from ...identification.dataset import Dataset
 from ...identification.grouping import samples_of
 from ...identification.holdout import Holdouts
 from ...identification.weights import noise_weights
@@ -21,10 +23,15 @@ _CLEARLY = 0.75  # Of the regret, that weights must leave at most.
 
 
 def choose_weighting(
-    proposal: Proposal, problem: Problem, every: Sequence[Samples], delay: int
+    proposal: Proposal, problem: Problem, dataset: Dataset, tame: Mapping[int, Samples], delay: int
 ) -> None:
     """The samples' commands are yet to be delayed by `delay` steps."""
-    if "weighting" in proposal.given or len(every) < _FEWEST:
+    if "weighting" in proposal.given:
+        return
+    # A run is also quiet if it stands still, which is no reason for weights.
+    settings, plain = dataset.settings, dataset.moments
+    moving = dataset.samples_by_id(~resting(settings, plain) & ~held_still(settings, plain))
+    if len(every := [own for key, own in moving.items() if key in tame]) < _FEWEST:
         return
     layout, some = problem.layout, every[:: -(-len(every) // _MOST)]
     runs = (samples_of((own, 0, _MOST_STEPS), problem.history, -delay) for own in some)
