@@ -41,8 +41,8 @@ def case(name: str, condition: str, seed: int) -> dict[str, Any]:
         "robot": name,
         "condition": condition,
         "seed": seed,
-        # SIPPY takes several times as long as all the rest, so it runs on the first seed alone.
-        **judged_gains(rig, runs[:RUNS], seed, with_subspace=not seed)[0],
+        # SIPPY takes several times as long as all the rest, so it runs on few of the cases.
+        **judged_gains(rig, runs[:RUNS], seed, with_subspace=not seed and condition in _QUICK)[0],
         "flags": flags_among(runs, rig.robot.period, seed),
     }
 

@@ -35,6 +35,8 @@ def _by_kind(cases: Sequence[Document]) -> dict[str, list[Document]]:
 def summarised(cases: Sequence[Document]) -> Document:
     """Each figure is a count, and what it is out of."""
     flags = [case["flags"] for case in cases]
+    beside = [case["gains"]["controller"] for case in cases if "SIPPY" in case["gains"]]
+    kinds = _by_kind(cases) | {"controller, on SIPPY's cases": beside}
     return {
         "gains": {
             name: {
@@ -42,13 +44,13 @@ def summarised(cases: Sequence[Document]) -> Document:
                 "within 10% of the optimum": _count(found, lambda g: g["ratio"] <= NEAR_OPTIMUM),
                 "flies": _count(found, itemgetter("flies")),
             }
-            for name, found in _by_kind(cases).items()
+            for name, found in kinds.items()
         },
         "checks": verdict_counts(cases),
         "flags": {
             **{f: _count([x["found"][f] for x in flags], bool) for f in SUBTLE_FAULTS},
             "all faults": _count([hit for x in flags for hit in x["found"].values()], bool),
-            "sound runs": [sum(x[key] for x in flags) for key in ("false", "sound")],
+            "normal runs": [sum(x[key] for x in flags) for key in ("false", "sound")],
         },
         "clean at history 0": _count(
             [case["history"] for case in cases if case["condition"] == "clean"], lambda p: p == 0

@@ -1,5 +1,6 @@
 """What every suite of the benchmark takes and gives."""
 
+import json
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -38,6 +39,15 @@ class Outcome:
     text: str
     figures: dict[str, Any]
     draw: Callable[["Figure"], None] | None = None
+
+    def record(self, path: Path, name: str) -> None:
+        """Keep the tables under `name`, beside those of any other suites in that JSON file."""
+        try:
+            results = dict(json.loads(path.read_text())) if path.exists() else {}
+        except (ValueError, TypeError):
+            raise SettingsError(f"{path} is no file of results; name another") from None
+        results[name] = self.text.splitlines()
+        path.write_text(json.dumps(results, indent=1, sort_keys=True) + "\n")
 
     def save_plot(self, path: str) -> None:
         from matplotlib.figure import Figure

@@ -2,6 +2,7 @@
 
 from argparse import ArgumentParser, Namespace
 from importlib import import_module
+from pathlib import Path
 
 from ..errors import Error
 from . import common
@@ -21,6 +22,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--quick", action="store_true", help="a small run, to see that it works")
     parser.add_argument("--json", metavar="FILE", help="write all figures; - for standard output")
     parser.add_argument("--figure", metavar="FILE", help="write the plot, as .png, .svg or .pdf")
+    parser.add_argument("--record", metavar="FILE", help="put the tables in this file of results")
 
 
 def run(options: Namespace) -> int:
@@ -35,13 +37,17 @@ def run(options: Namespace) -> int:
         or options.figure[-4:] not in (".png", ".svg", ".pdf")
     ):
         raise Error("--figure takes a .png, .svg or .pdf file, and this suite may have none")
-    check_outputs([options.json, options.figure])
+    check_outputs([options.json, options.figure, options.record])
     suite = import_module(f"..benchmark.{options.suite}", __package__)
     outcome = suite.run(Request(options.only, options.seeds, options.quick, options.logs))
     if options.json != "-":
         print(outcome.text)
     if options.json:
         write_output(options.json, strict_json({"format": FORMAT, **outcome.figures}, 1) + "\n")
+    if options.record:
+        outcome.record(
+            Path(options.record), f"{options.suite} on logs" if options.logs else options.suite
+        )
     if options.figure:
         outcome.save_plot(options.figure)
     return 0

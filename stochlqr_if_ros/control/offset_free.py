@@ -26,7 +26,9 @@ _GAIN_ROOM = 2.0  # The loop must stand commands this many times as strong, or a
 _DELAY_ROOM = 2.0  # Steps, likewise.
 _SLACK = 1.25  # Where the regulator alone barely has such room, it is not asked for.
 _COSTLIER = 1.02  # What the estimate's noise may add to the cost ...
-_UNNOTICED = 3e-4  # ... unless it is below this share of the cost of one scale of every state.
+_UNNOTICED = (
+    2.5e-3  # ... unless that stays below this share of the cost of one scale of every state.
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,16 +137,16 @@ def offset_free(
 def _fastest_rate(model: ArxModel, regulator: Floats, law: OffsetFree) -> float:
     """The fastest estimate that leaves the margins, and whose noise costs little."""
     cost = model.cost(regulator)
-    affordable = max(_COSTLIER * cost, cost + _UNNOTICED * float(model.Q.trace()))
+    affordable = max(_COSTLIER * cost, _UNNOTICED * float(model.Q.trace()))
     trials = [
         asked
         for asked, harder in zip(_perturbed(model, 1.0), _perturbed(model, _SLACK), strict=True)
-        if harder.cost(regulator) < np.inf
+        if harder.is_held_by(regulator)
     ]
 
     def will_do(rate: float) -> bool:
         gain = replace(law, rate=rate).as_gain()
-        return model.cost(gain) <= affordable and all(m.cost(gain) < np.inf for m in trials)
+        return model.cost(gain) <= affordable and all(m.is_held_by(gain) for m in trials)
 
     low, high = 0, len(_RATES) - 1
     while low < high:

@@ -11,7 +11,7 @@ import numpy as np
 from ..core.arrays import Floats, inner, solve
 from ..core.fit import Fit
 from ..core.lifting import Lifting, by_lag, padded
-from ..core.lyapunov import powers_of, response_energy, root_of
+from ..core.lyapunov import is_stable, powers_of, response_energy, root_of
 from ..core.problem import Problem
 from ..core.riccati import regulate
 
@@ -58,6 +58,10 @@ class ArxModel:
     def poles(self, gain: Floats) -> Any:
         """The poles of the loop, with no discount."""
         return np.linalg.eigvals(self.closed_loop(gain)[0]) / self.discount
+
+    def is_held_by(self, gain: Floats) -> bool:
+        """Whether the loop is stable, which takes half as long to tell as its cost."""
+        return bool(is_stable(self.closed_loop(gain)[0]))
 
     def cost(self, gain: Floats) -> float:
         """The mean cost per step. Infinite if the loop is unstable."""

@@ -99,7 +99,7 @@ def most_robust(
             return len(models)
         count = 0
         for model in models:
-            count += replace(model, discount=discount).cost(controller) == np.inf
+            count += not replace(model, discount=discount).is_held_by(controller)
             if count > most:
                 break
         return count

@@ -25,6 +25,7 @@ _SHOULD_MOVE = 0.02  # Of the usual squared motion, that the model expects of a 
 _LEAPS = Scale(is_signed=False, least=0.0, freedom=SQUARES)
 _LEAP_CHANCE = 0.5  # In the log of the largest change, which the commands decide as much as noise.
 _CALM = 10.0  # Times the usual largest change.
+_ALONE = 0.3  # Of all the squared motion. A spike is two leaps, and a real move many more steps.
 _UNEXPLAINED = 0.25  # Of a leap's square: the model misses half of it or more.
 
 
@@ -90,7 +91,9 @@ def _leap_symptom(dataset: Dataset, errors: Floats) -> Symptom:
     chance = np.full(largest.shape, _LEAP_CHANCE)
     logs = np.log(largest + 1e-3 * np.quantile(largest, 0.75, axis=0) + 1e-300)
     standing = calibrated(logs, chance, np.ones(len(dataset)), _LEAPS)
-    standing = _only(standing, errors > _UNEXPLAINED * largest**2)
+    layout = dataset.problem.layout
+    is_alone = largest**2 > _ALONE * layout.squares(dataset.moments)[:, layout.change]
+    standing = _only(standing, is_alone & (errors > _UNEXPLAINED * largest**2))
     return Symptom(Kind.LEAP, range(largest.shape[1]), standing, largest, np.ones_like(chance))
 
 

@@ -112,9 +112,13 @@ def _choose_weights(
 def _holds_as_often(validation: ValidationModel, flown: Floats, regulator: Floats) -> bool:
     """An integrator needs the sign of the steady gain, which the logs may not show."""
     models = list(map(validation.linearised, validation.resampled_fits(_RESAMPLES)))
-    holds = [model.cost(flown) < np.inf for model in models]
-    lost = (m.cost(regulator) < np.inf for m, held in zip(models, holds, strict=True) if not held)
-    return 2 * sum(holds) > len(models) and not any(lost)
+    held = 0
+    for model in models:
+        if model.is_held_by(flown):
+            held += 1
+        elif model.is_held_by(regulator):
+            return False
+    return 2 * held > len(models)
 
 
 def _choose_offsets(
