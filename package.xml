@@ -2,7 +2,7 @@
 <?xml-model href="http://download.ros.org/schema/package_format3.xsd" schematypens="http://www.w3.org/2001/XMLSchema"?>
 <package format="3">
   <name>stochlqr_if_ros</name>
-  <version>0.1.0</version>
+  <version>0.2.0</version>
   <description>Which logged trajectories help or hurt your LQR controller, live or from bags.</description>
   <maintainer email="stochlqr_if_ros@example.org">The stochlqr_if_ros project</maintainer>
   <license>Apache-2.0</license>

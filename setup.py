@@ -1,15 +1,18 @@
+import re
 from glob import glob
+from pathlib import Path
 
 from setuptools import find_packages, setup
 
 PACKAGE = "stochlqr_if_ros"
+MANIFEST = Path(__file__).with_name("package.xml").read_text()
 INTERFACES = ["std-msgs", "std-srvs", "sensor-msgs", "nav-msgs", "geometry-msgs", "diagnostic-msgs"]
 CLUSTER = ["distributed>=2024.1"]
 ROBOTS = ["mujoco", "gymnasium", "dm_control", "sippy_unipi", "control"]
 
 setup(
     name=PACKAGE,
-    version="0.1.0",
+    version=re.findall("<version>(.+)</version>", MANIFEST)[0],
     description="Which logged trajectories help or hurt your LQR controller, live or from bags.",
     maintainer="The stochlqr_if_ros project",
     maintainer_email="stochlqr_if_ros@example.org",

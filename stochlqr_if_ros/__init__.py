@@ -7,13 +7,14 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from .errors import DataError, Error, NotStabilizableError, SettingsError
+from .version import version as _version
 
 if TYPE_CHECKING:
     from .control.controller import Controller
     from .library.result import Result
     from .library.valuator import Valuator
     from .offline.replay.api import replay
-__version__ = "0.1.0"
+__version__ = _version()
 __all__ = [
     "Controller",
     "DataError",

@@ -19,7 +19,17 @@ ROOT = Path(__file__).parents[1]
 PACKAGE = ROOT / "stochlqr_if_ros"
 # A part may import only from those before it.
 ORDER = [
-    *("threads", "text", "findings", "errors", "core", "settings", "messages", "timeline"),
+    *(
+        "version",
+        "threads",
+        "text",
+        "findings",
+        "errors",
+        "core",
+        "settings",
+        "messages",
+        "timeline",
+    ),
     *("store", "identification", "diagnostics", "valuation", "control", "validation"),
     *("results", "pipeline", "library", "logs", "simulation", "report", "offline", "live", "ros"),
     *("benchmark", "__init__", "cli", "__main__"),
@@ -118,7 +128,7 @@ def test_the_manifest_is_valid():
         "ament_python",
         stochlqr_if_ros.__version__,
     )
-    assert f'version="{package.version}"' in (ROOT / "setup.py").read_text()
+    assert (ROOT / "CHANGELOG.rst").read_text().count(f"\n{package.version} (") == 1
     declared = {dependency.name for dependency in package.exec_depends}
     interfaces = {
         m[0]

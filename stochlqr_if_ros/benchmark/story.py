@@ -1,4 +1,4 @@
-"""The end of the demo: what the replayer said, beside the truth that it was not told."""
+"""The demo's story: what the replayer said, beside the truth that it was not told."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -6,65 +6,60 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..control.controller import Controller
+from ..core.arrays import Floats
 from ..errors import DataError
-from ..offline.replay.api import replay
 from ..offline.replay.outputs import ReplayOutputs
 from ..report.columns import columns
-from ..simulation.flights import FLIGHT
+from ..simulation.flights import AXES, FLIGHT, HOVER_INPUT
 from ..simulation.judging import excess_cost
 from ..simulation.plants import Run
-from ..simulation.rigs import Flaws, Rig
-from ..simulation.robots import ROBOTS
-from ..simulation.systems import law_of
 
-_RUNS, _STEPS = 20, 300
+_KEPT = 10
+_GOAL = np.array([0.3, 0.2])  # Metres sideways and up.
+_PAYLOAD = 0.05  # Of the weight.
+_SECONDS = 15.0
 
 
-def story(runs: Sequence[Run], result: ReplayOutputs, seed: int) -> str:
+def story(runs: Sequence[Run], result: ReplayOutputs) -> str:
     faults = [
         f"{k} ({run.fault or 'no fault'}{'' if entry['flagged'] else ', missed'})"
         for k, (run, entry) in enumerate(zip(runs, result.document["trajectories"], strict=True))
         if run.fault or entry["flagged"]
     ]
-    rows = [
-        ["gain", "verdict", "on the true plant"],
-        *_with_faults(result),
-        *_with_memory(seed),
-    ]
+    rows = [["the gain from", "verdict", "on the true plant"], *_gains(result)]
+    controller = Controller.from_dict(result.document)
+    ends = zip(AXES, _settled(controller), _GOAL, strict=False)
     return (
-        f"The replayer was not told that these flights were faulty: {', '.join(faults)}.\n"
-        "Nor that a second quadrotor's commands come late, through a lagging actuator.\n\n"
-        + columns(rows, (0, 1, 2))
+        f"The replayer was not told that these flights were faulty: {', '.join(faults)}.\n\n"
+        f"{columns(rows, (0, 1, 2))}\n\n"
+        f"The controller is {controller.verdict}. On the true quadrotor, with {_PAYLOAD:.0%} more "
+        "weight than it ever had, it takes\n"
+        + " and ".join(f"{axis} to {end:.3f} m (set-point {goal:g})" for axis, end, goal in ends)
+        + "."
     )
 
 
-def _outcome(excess: float) -> str:
-    return f"costs {excess:.1f}% over the optimum" if excess < np.inf else "unstable"
-
-
-def _with_faults(result: ReplayOutputs) -> Iterator[list[str]]:
+def _gains(result: ReplayOutputs) -> Iterator[list[str]]:
     def row(name: str, found: ReplayOutputs) -> list[str]:
         excess = excess_cost(FLIGHT, np.array(found.document["K"]))
-        return [name, found.document["check"]["verdict"], _outcome(excess)]
+        outcome = f"costs {excess:.1f}% over the optimum" if excess < np.inf else "unstable"
+        return [name, found.document["check"]["verdict"], outcome]
 
-    exposed = replace(result.loaded, settings=replace(result.loaded.settings, quarantine=False))
+    def changed(**values: object) -> ReplayOutputs:
+        settings = result.loaded.settings.changed({"exact": "never", **values})
+        return ReplayOutputs(replace(result.loaded, settings=settings))
+
     with suppress(DataError):  # With the faults there may be no gain at all.
-        yield row("from all flights", ReplayOutputs(exposed))
-    yield row("without the flagged ones", result)
+        yield row("all flights", changed(quarantine=False))
+    yield row("all but the flagged ones", result)
+    yield row(f"the {_KEPT} most valuable", changed(retain=_KEPT))
 
 
-def _with_memory(seed: int) -> Iterator[list[str]]:
-    rig = Rig(ROBOTS["quadrotor"](), Flaws(lagging=True, late=True))
-    logs = [(run.states, run.inputs) for run in rig.logs(_RUNS, _STEPS, seed)]
-    scale = np.vstack([np.hstack([x[1:], u]) for x, u in logs]).std(axis=0)
-    states, inputs = np.split(scale, [rig.robot.nx])
-    Q, R = np.diag(states**-2.0), np.diag(inputs**-2.0)
-    best = rig.system.cost(rig.system.lqg(Q, R), Q, R)
-    for history in (0, "auto"):
-        found = replay(
-            logs, state_scale=states, input_scale=inputs, ridge=1e-7, history=history, exact="never"
-        )
-        law = found.controller()
-        name = f"history: auto, which takes {len(law.Kx) - 1}" if history else "no history"
-        cost = rig.system.cost(law_of(law.Kx, law.Ku), Q, R)
-        yield [f"second quadrotor, {name}", law.verdict, _outcome(100 * (cost / best - 1))]
+def _settled(controller: Controller) -> Floats:
+    """The state of the nonlinear simulator after a while under that controller, in still air."""
+    state: Floats = np.zeros(FLIGHT.nx)
+    for _ in range(round(_SECONDS / FLIGHT.period)):
+        command = controller.step(state, reference=_GOAL)
+        state = FLIGHT.step(state, command / [1 + _PAYLOAD, 1] - HOVER_INPUT)
+    return state

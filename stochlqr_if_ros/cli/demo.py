@@ -1,4 +1,4 @@
-"""Simulate quadrotor flights, find the faulty ones, and check each gain against the true plant."""
+"""Simulate quadrotor flights, find the faulty and the valuable ones, and fly the controller."""
 
 import sys
 from argparse import ArgumentParser, Namespace
@@ -16,7 +16,7 @@ _FLIGHTS, _FAULTY = 40, 4
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--seed", type=common.whole_number(0, 2**32), default=0)
     parser.add_argument("--live", action="store_true", help="then run the node for a few seconds")
-    replay.add_outputs(parser, top=4)
+    replay.add_outputs(parser, top=7)
 
 
 def run(options: Namespace) -> int:
@@ -38,12 +38,13 @@ def run(options: Namespace) -> int:
     with TemporaryDirectory() as folder:
         config = write_flights(Path(folder) / "flights", runs)
         log = replace(one_log(str(config.parent)), name="flights")
-        settings = load_settings(str(config), ["quarantine=true", "vehicle=demo"]).checked()
+        settings = load_settings(str(config), ["quarantine=true", "vehicle=demo"])
+        settings = settings.changed({"track": settings.states[:2]}).checked()
         loaded = load_logs([log], settings)
-        replay.present(result := ReplayOutputs(loaded), options)
+        replay.write_files(result := ReplayOutputs(loaded), options)
         with common.waiting("flying the gains"):
-            told = story(runs, result, options.seed)
-        print(f"\n{told}", file=screen)
+            told = story(runs, result)
+        print(result.value_table(options.top, options.group_by), told, sep="\n\n", file=screen)
         if options.report and options.report != "-":
             print(f"\nThe report is in {options.report}", file=screen)
         if options.live:

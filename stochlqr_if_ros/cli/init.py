@@ -34,6 +34,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> int:
+    from ..findings import each_once
     from ..logs.discover import find_logs
     from ..offline.outputs import check_outputs, write_output
     from ..offline.propose.asking import ask_roles
@@ -58,7 +59,7 @@ def run(options: Namespace) -> int:
 
         proposal = propose(logs, given, advance, ask if options.ask else None)
     write_output(options.output, _escaped(config_text(proposal.settings, proposal.reasons)))
-    common.tell("warning", (found.text for found in proposal.warnings))
+    common.tell("warning", (found.text for found in each_once(proposal.warnings)))
     for line in _roles(proposal, options):
         print(printable(line), file=sys.stderr if options.output == "-" else sys.stdout)
     if options.output != "-":

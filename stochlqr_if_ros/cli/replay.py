@@ -1,6 +1,7 @@
 """Score the trajectories in logs or stores, and give the LQR gain with its check."""
 
 import json
+import os
 import sys
 from argparse import ArgumentParser, Namespace
 from dataclasses import replace
@@ -26,7 +27,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--scheduler", metavar="ADDRESS", help="read the logs on a Dask cluster")
 
 
-def add_outputs(parser: ArgumentParser, top: int = 20) -> None:
+def add_outputs(parser: ArgumentParser, top: int = 10) -> None:
     parser.add_argument("--json", metavar="FILE", help="write all results; - for standard output")
     parser.add_argument("--csv", metavar="FILE", help="write a row per trajectory")
     parser.add_argument("--report", metavar="FILE.html", help="write a self-contained page")
@@ -35,7 +36,7 @@ def add_outputs(parser: ArgumentParser, top: int = 20) -> None:
         type=common.whole_number(0, 10**9),
         default=top,
         metavar="N",
-        help="rows in the table, besides flagged ones; 0 for all (default: %(default)s)",
+        help="rows in the table; 0 for all (default: %(default)s)",
     )
     parser.add_argument("--group-by", choices=("log", "vehicle"), help="also list whole groups")
 
@@ -56,12 +57,21 @@ def run(options: Namespace) -> int:
         gain_to_try(options.try_gain, settings)  # So that a wrong one is refused before the wait.
     loaded = load_logs(logs, settings, options.jobs, options.scheduler, shows_progress=True)
     with common.waiting("scoring, and checking the gains"):
-        result = ReplayOutputs(loaded, options.try_gain)
+        result = ReplayOutputs(loaded, options.try_gain, options.config)
     present(result, options)
     return common.status_after(loaded.failures)
 
 
 def present(result: "ReplayOutputs", options: Namespace) -> None:
+    write_files(result, options)
+    shows_table = "-" not in (options.json, options.csv, options.report)
+    if shows_table:
+        print(result.table(options.top, options.group_by), end="")
+    if not (shows_table and _is_one_stream()):  # Else they are in the table already.
+        common.tell("warning", result.document["warnings"][len(result.loaded.failures) :])
+
+
+def write_files(result: "ReplayOutputs", options: Namespace) -> None:
     from ..offline.outputs import write_output
     from ..report.text import csv_text
 
@@ -75,8 +85,11 @@ def present(result: "ReplayOutputs", options: Namespace) -> None:
         with common.waiting("drawing the report"):
             text = result.page()
         write_output(options.report, text)
-    shows_table = "-" not in (options.json, options.csv, options.report)
-    if shows_table:
-        print(result.table(options.top, options.group_by), end="")
-    if not (shows_table and sys.stdout.isatty()):  # Else they are on the screen already.
-        common.tell("warning", result.document["warnings"][len(result.loaded.failures) :])
+
+
+def _is_one_stream() -> bool:
+    """Whether standard output and standard error go to one place, such as a terminal."""
+    try:
+        return os.path.sameopenfile(sys.stdout.fileno(), sys.stderr.fileno())
+    except (OSError, ValueError):
+        return False

@@ -25,10 +25,8 @@ _RATES = 0.25 * 2.0 ** -np.arange(0, 12.5, 0.5)  # Per step, the fastest first.
 _GAIN_ROOM = 2.0  # The loop must stand commands this many times as strong, or as weak.
 _DELAY_ROOM = 2.0  # Steps, likewise.
 _SLACK = 1.25  # Where the regulator alone barely has such room, it is not asked for.
-_COSTLIER = 1.02  # What the estimate's noise may add to the cost ...
-_UNNOTICED = (
-    2.5e-3  # ... unless that stays below this share of the cost of one scale of every state.
-)
+_COSTLIER = 1.5  # What the estimate's noise may make of the cost ...
+_UNNOTICED = 2.5e-3  # ... unless that stays below this share of that of one scale of each state.
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,11 +93,17 @@ def _stiffness(terms: Terms, forces: Floats, state: Floats) -> Floats:
 
 
 def offset_free(
-    model: ArxModel, fit: Fit, gain: Floats, tracked: Sequence[int], rate: float = 0.0
+    model: ArxModel,
+    fit: Fit,
+    gain: Floats,
+    tracked: Sequence[int],
+    rate: float = 0.0,
+    costlier: float = _COSTLIER,
 ) -> OffsetFree:
     """Extend the regulator `gain` of `model` to follow the `tracked` states.
 
-    `fit` gives the constant and the terms. With no `rate`, the estimate is as fast as it may be.
+    `fit` gives the constant and the terms. With no `rate`, the estimate is as fast as the
+    margins allow, while its noise makes the loop at most that much `costlier`.
     """
     nx, nu, every = len(model.Q), len(model.R), fit.layout.terms
     # A rate is too noisy to feed forward, and the estimate makes up for what is left out.
@@ -131,13 +135,13 @@ def offset_free(
         terms=terms,
         forces=forces,
     )
-    return replace(law, rate=rate or _fastest_rate(model, gain, law))
+    return replace(law, rate=rate or _fastest_rate(model, gain, law, costlier))
 
 
-def _fastest_rate(model: ArxModel, regulator: Floats, law: OffsetFree) -> float:
+def _fastest_rate(model: ArxModel, regulator: Floats, law: OffsetFree, costlier: float) -> float:
     """The fastest estimate that leaves the margins, and whose noise costs little."""
     cost = model.cost(regulator)
-    affordable = max(_COSTLIER * cost, _UNNOTICED * float(model.Q.trace()))
+    affordable = max(costlier * cost, _UNNOTICED * float(model.Q.trace()))
     trials = [
         asked
         for asked, harder in zip(_perturbed(model, 1.0), _perturbed(model, _SLACK), strict=True)

@@ -22,7 +22,6 @@ _AROUND = 40  # Steps on either side of a brief fault.
 @dataclass(frozen=True)
 class Redesign:
     K: Floats  # In the robot's units.
-    cost: float
     poles: Any  # Of the regulator's loop.
 
 
@@ -39,7 +38,7 @@ class OneStepPrediction:
 
 @dataclass(frozen=True)
 class Removal:
-    removed: Bools  # The flagged trajectories; if there are none, those with the largest scores.
+    removed: Bools  # The flagged trajectories; if there are none, those that matter most.
     designs: dict[str, Redesign]  # "with them" and "without them", where there is a regulator.
     worst: dict[int, OneStepPrediction | None]  # By row; None where there are no samples.
 
@@ -82,7 +81,7 @@ def _design(valuation: Valuation, rows: Bools) -> Design | None:
 def _redesign(valuation: Valuation, design: Design) -> Redesign:
     gain = static_gain(design, regulator_for(design, delay=0)).gain
     K = robot_gain(valuation.identification.dataset.settings, gain)[0][0]
-    return Redesign(K, design.cost, np.linalg.eigvals(design.closed_loop))
+    return Redesign(K, np.linalg.eigvals(design.closed_loop))
 
 
 def _prediction(valuation: Valuation, row: int, design: Design) -> OneStepPrediction | None:

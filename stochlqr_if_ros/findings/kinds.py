@@ -54,3 +54,19 @@ def as_data(found: Iterable[Finding]) -> dict[str, list[object]]:
 
 def ruled_out_by(found: Iterable[Finding]) -> str:
     return "; also ".join(finding.text for finding in found if finding.rules_out_gain)
+
+
+def each_once(found: Iterable[Finding]) -> list[Finding]:
+    """For a person to read. One that is said of several logs names the first, with a count."""
+    alike: dict[tuple[str, str], dict[str, None]] = {}
+    for finding in found:
+        alike.setdefault((finding.code, finding.text.partition(": ")[2] or finding.text), {})[
+            finding.text
+        ] = None
+    merged = []
+    for (code, _), (first, *others) in alike.items():
+        subject, _, rest = first.partition(": ")
+        merged.append(
+            Finding(code, f"{subject} and {len(others)} more: {rest}" if others else first)
+        )
+    return merged

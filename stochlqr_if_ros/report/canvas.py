@@ -11,7 +11,8 @@ from matplotlib.figure import Figure
 
 from ..errors import printable
 
-PLAIN, FLAGGED, MODEL = "#3b6ea5", "#c8441b", "#444444"
+# Each has one meaning, here and in page.css: what is good, what is bad, a model, and the logs.
+GOOD, BAD, MODEL, LOGGED = "#17806d", "#c8441b", "#3b6ea5", "#444444"
 WIDTH = 10.0
 
 

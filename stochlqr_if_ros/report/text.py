@@ -1,24 +1,34 @@
-"""The ranked table for a terminal, and the same rows as CSV."""
+"""The results for a terminal, and the trajectories as CSV."""
 
 import csv
 import io
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from itertools import takewhile
 from typing import Any
 
 import numpy as np
 
-from ..errors import printable
+from ..errors import listed, printable
+from ..findings import DOUBTFUL_GAIN, UNSAFE_GAIN, Finding, each_once
 from ..timeline.tally import DROPS
 from ..valuation.flags import MIN_TRAJECTORIES
 from ..valuation.stage import TRUSTED_AGREEMENT, Valuation
-from .advice import next_sentence, value_sentence, worth
+from .advice import next_steps, value_sentence, worth
 from .columns import columns, figure
 from .document import Document
 from .learnt import learnt_lines
-from .verdicts import check_rows, checks_in, comparison, headlines, set_point_range
+from .verdicts import check_rows, checks_in, comparison, cost_sentence, headlines, set_point_range
 
+QUESTIONS = (
+    "What robot did it find?",
+    "May I use the controller?",
+    "Which logs help, and which hurt?",
+    "What should I do next?",
+)
+VALUE_MEANS = (
+    "Value is the share of the best cost that the robot should lose without the trajectory."
+)
 _WIDEST_GAIN = 12
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
@@ -36,20 +46,29 @@ def flags_sentence(valuation: Valuation) -> str:
 
 
 def model_sentence(document: Document) -> str:
+    states, inputs = (listed(document[key], 4) for key in ("state_signals", "input_signals"))
+    steps, history = sum(entry["steps"] for entry in document["trajectories"]), document["history"]
     return (
-        f"{sum(entry['steps'] for entry in document['trajectories'])} steps of "
-        f"{document['period']:.4g} s; history {document['history']}. Predicted cost "
-        f"{document['cost']:.6g}; spectral radius under K {document['spectral_radius']:.4f}."
+        f"{states}, driven by {inputs}: {steps} steps of {document['period']:.4g} s, in a model "
+        f"with a history of {history}."
     )
 
 
 def agreement_sentence(valuation: Valuation) -> str:
-    if not valuation.has_exact:
-        return "Ranked by IF^stoch, a first-order estimate."
     if math.isnan(agreement := valuation.agreement):
-        return "Ranked by the exact score."
+        return ""
     standing = "can be trusted" if agreement >= TRUSTED_AGREEMENT else "is a poor guide"
-    return f"Ranked by the exact score. IF^stoch {standing} here (Spearman {agreement:.3f})."
+    return f"IF^stoch {standing} here as an estimate of the exact score (Spearman {agreement:.3f})."
+
+
+def warnings_of(document: Document) -> list[Finding]:
+    """Each once, and none that only repeats a verdict."""
+    verdicts = UNSAFE_GAIN.code, DOUBTFUL_GAIN.code
+    return each_once(Finding(**own) for own in document["findings"] if own["code"] not in verdicts)
+
+
+def marked(entry: Document) -> str:
+    return next((word for word in ("quarantined", "flagged", "rare") if entry[word]), "")
 
 
 def short_names(sources: Iterable[str]) -> dict[str, str]:
@@ -66,63 +85,56 @@ def log_origins(entries: Iterable[Document]) -> dict[str, float]:
 
 
 def ranked_table(valuation: Valuation, document: Document, top: int, group_by: str | None) -> str:
-    return "\n\n".join(_sections(valuation, document, top, group_by)) + "\n"
-
-
-def _sections(
-    valuation: Valuation, document: Document, top: int, group_by: str | None
-) -> Iterator[str]:
-    entries = document["trajectories"]
-    names = short_names(entry["source"] for entry in entries)
-    yield _verdicts(document)
-    if learnt := learnt_lines(document):
-        yield "\n".join(learnt)
-    yield (
-        f"{value_sentence(document)}\n{flags_sentence(valuation)}\n"
-        f"{printable(next_sentence(document))}\n{model_sentence(document)}\n"
-        f"{agreement_sentence(valuation)}\n"
-        "A score is the cost without the trajectory less the cost with it: negative raises it."
+    """Four answers, and then the evidence."""
+    notes = set_point_range(document), cost_sentence(document), comparison(document)
+    verdicts = (
+        f"{name} is {word.upper()}: {reason}." for name, word, reason in headlines(document)
     )
-    ranked = [entries[row] for row in valuation.ranking.tolist()]
-    shown = [e for rank, e in enumerate(ranked) if rank < top or not top or e["flagged"]]
-    origins = log_origins(entries)
-    scores = ("exact", "if_stoch", "if_fixed", "regret")
-    rows: list[list[object]] = [["id", "source", "at (s)", "steps", "value", *scores, ""]]
-    for e in shown:
-        mark = next((word for word in ("quarantined", "flagged", "rare") if e[word]), "")
-        place = [
-            e["id"],
-            names[e["source"]],
-            f"{e['start'] - origins[e['source']]:.1f}",
-            e["steps"],
-        ]
-        rows.append(
-            [*place, worth(e["value"]) or "neither", *(figure(e[name]) for name in scores), mark]
-        )
-    table = columns(rows, (1, 4, 9))
-    if hidden := len(ranked) - len(shown):
-        table += f"\n... and {hidden} more (--top 0 shows all)"
-    yield table
-    if reasons := [printable(f"  {e['id']}: {e['reason']}") for e in ranked if e["flagged"]]:
-        yield "\n".join(["Why they are flagged:", *reasons])
-    if group_by:
-        yield _groups(document["groups"][group_by], group_by)
-    yield _gain(document)
+    steps = next_steps(document, valuation.identification.dataset.settings)
+    sections = [
+        _section(QUESTIONS[0], [model_sentence(document), *learnt_lines(document)]),
+        _section(QUESTIONS[1], [*verdicts, *notes]),
+        value_section(valuation, document, top, group_by),
+        _section(QUESTIONS[3], (f"{number}. {step}" for number, step in enumerate(steps, 1))),
+        _section("Warnings:", (found.text for found in warnings_of(document))),
+        _section("The check:", columns(check_rows(document)).splitlines()),
+        _gain(document),
+    ]
     if dropped := document["dropped"]:
         lines = ([count, reason, f"({DROPS.get(reason, '')})"] for reason, count in dropped.items())
-        yield "Dropped:\n" + columns((["", *line] for line in lines), (2, 3))
-    if document["warnings"]:
-        yield "\n".join(["Warnings:", *(f"  {printable(text)}" for text in document["warnings"])])
+        sections.append(_section("Dropped:", columns(lines, (1, 2)).splitlines()))
+    return "\n\n".join(filter(None, sections)) + "\n"
 
 
-def _verdicts(document: Document) -> str:
-    lines = [
-        printable(f"{name} is {verdict.upper()}: {reason}.")
-        for name, verdict, reason in headlines(document)
+def _section(title: str, lines: Iterable[str]) -> str:
+    body = [f"  {printable(line)}" for line in lines if line]
+    return "\n".join([title, *body]) if body else ""
+
+
+def value_section(valuation: Valuation, document: Document, top: int, group_by: str | None) -> str:
+    entries = document["trajectories"]
+    names, origins = short_names(entry["source"] for entry in entries), log_origins(entries)
+    shown = [entries[row] for row in valuation.ranking[: top or None].tolist()]
+    rows: list[list[object]] = [["id", "source", "at (s)", "value", "exact", "if_stoch", ""]]
+    for entry in shown:
+        at = f"{entry['start'] - origins[entry['source']]:.1f}"
+        scores = (
+            worth(entry["value"]) or "neither",
+            figure(entry["exact"]),
+            figure(entry["if_stoch"]),
+        )
+        rows.append([entry["id"], names[entry["source"]], at, *scores, marked(entry)])
+    lines = [f"{value_sentence(document)} {flags_sentence(valuation)}"]
+    lines += columns(rows, (1, 3, 6)).splitlines()
+    if hidden := len(entries) - len(shown):
+        lines.append(f"... and {hidden} more (--top 0 shows all)")
+    lines += [
+        f"{entry['id']} is flagged: {entry['reason']}." for entry in shown if entry["flagged"]
     ]
-    rows = check_rows(document)
-    notes = set_point_range(document), comparison(document)
-    return "\n".join(filter(None, [*lines, columns(rows), *notes]))
+    lines.append(VALUE_MEANS)
+    if group_by:
+        lines += _groups(document["groups"][group_by], group_by).splitlines()
+    return _section(QUESTIONS[2], lines)
 
 
 def _groups(groups: list[Document], name: str) -> str:
@@ -141,7 +153,11 @@ def _groups(groups: list[Document], name: str) -> str:
 
 
 def _gain(document: Document) -> str:
-    caution = "DO NOT USE THIS GAIN: see the warnings.\n" if document["gain_problem"] else ""
+    caution = (
+        "DO NOT USE THIS GAIN: see its verdict and the warnings.\n"
+        if document["gain_problem"]
+        else ""
+    )
     title = f"{caution}Gain K, for u = input.offset - K (x - state.offset)"
     if len(document["input_signals"]) > _WIDEST_GAIN:
         return f"{title}: see --json."

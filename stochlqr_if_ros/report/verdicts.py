@@ -8,9 +8,10 @@ from .document import Document
 
 def checks_in(document: Document) -> dict[str, Document]:
     """By name. The controller is left out where it is just K."""
-    controller, checks = document["controller"], {"K": document["check"]}
+    controller, checks = document["controller"], {}
     if controller["tracking"] or controller["Ku"] or controller["Kx"] != [document["K"]]:
         checks["The controller"] = controller["check"]
+    checks["K"] = document["check"]
     return checks | ({"Your gain": document["tried"]} if document.get("tried") else {})
 
 
@@ -51,7 +52,23 @@ def set_point_range(document: Document) -> str:
         return ""
     ranges = zip(controller["tracking"]["signals"], ends["min"], ends["max"], strict=True)
     listing = ", ".join(f"{name} from {low:.4g} to {high:.4g}" for name, low, high in ranges)
-    return f"The controller is checked for set-points of {listing}."
+    seconds = document["period"] / controller["tracking"]["rate"]
+    return (
+        f"The controller is checked for set-points of {listing}. It makes up for a load over about "
+        f"{float(f'{seconds:.2g}'):g} s (track_time)."
+    )
+
+
+def cost_sentence(document: Document) -> str:
+    """The one cost that is worth knowing: the controller's, as the check found it."""
+    check = document["controller"]["check"]
+    if not check["cost_interval"]:
+        return ""
+    low, high = check["cost_interval"]
+    return (
+        f"Holding a set-point against the logged noise should cost {check['cost']:.3g} a step "
+        f"({low:.3g} to {high:.3g}), as x'Qx + u'Ru of the scaled signals. Less is better."
+    )
 
 
 def comparison(document: Document) -> str:

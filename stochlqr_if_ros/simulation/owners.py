@@ -1,8 +1,10 @@
 """Machines as their owners log them: errands under a rough PD controller, or ramps and steps."""
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -49,13 +51,30 @@ def _log(motion: Motion, steps: int, command: Callable[[int, Floats], Floats]) -
     ]
 
 
-def errands(machine: Machine, rng: np.random.Generator, count: int = 8) -> list[Run]:
-    """Logs in which the PD controller takes the machine from one random goal to the next."""
+def errands(
+    machine: Machine,
+    rng: np.random.Generator,
+    count: int = 8,
+    dither: Floats | None = None,
+    hold: float = 0.0,
+) -> list[Run]:
+    """Logs in which the PD controller takes the machine from one random goal to the next.
+
+    Any `dither` is a deviation for each command, with a new value every `hold` seconds.
+    """
     each = round(machine.settling / machine.period)
     goals = rng.uniform(*machine.span, (_ERRANDS + 1, count, machine.joints))
     start = goals[-1] if machine.has_position else np.full_like(goals[-1], machine.ambient)
     motion, pilot = Motion(machine, start, machine.holding(start), rng), rough_pd(machine)
-    return _log(motion, _ERRANDS * each, lambda step, seen: pilot(goals[step // each], seen))
+    pushes = np.zeros((_ERRANDS * each, count, machine.joints))
+    if dither is not None:
+        values = dither * rng.normal(size=pushes.shape)
+        pushes = values.repeat(max(round(hold / machine.period), 1), axis=0)[: len(pushes)]
+
+    def command(step: int, seen: Floats) -> Floats:
+        return np.asarray((pilot(goals[step // each], seen) + pushes[step]).clip(*machine.limits))
+
+    return _log(motion, len(pushes), command)
 
 
 def ramps_and_steps(machine: Machine, rng: np.random.Generator) -> list[Run]:
@@ -113,8 +132,18 @@ def with_change(machine: Machine, rng: np.random.Generator) -> tuple[list[Run], 
     return errands(machine, rng) + later, changed
 
 
-def with_weak_runs(machine: Machine, rng: np.random.Generator) -> list[Run]:
-    """Twenty errands, in two of which the first actuator is 20% weak."""
-    weak = errands(replace(machine, strength=0.8), rng, 2)
-    runs = errands(machine, rng, 18) + [replace(run, fault="weak actuator") for run in weak]
+def with_weak_runs(
+    machine: Machine, rng: np.random.Generator, count: int = 20, faulty: int = 2
+) -> list[Run]:
+    """Logs of errands, in some of which the first actuator is 20% weak."""
+    weak = errands(replace(machine, strength=0.8), rng, faulty)
+    runs = errands(machine, rng, count - faulty) + [
+        replace(run, fault="weak actuator") for run in weak
+    ]
     return [runs[k] for k in rng.permutation(len(runs))]
+
+
+def as_advised(machine: Machine, rng: np.random.Generator, plan: Mapping[str, Any]) -> list[Run]:
+    """Errands with the dither that a result's `next` asks for, for as long as it says."""
+    count = math.ceil(plan["seconds"] / (_ERRANDS * machine.settling))
+    return errands(machine, rng, count, np.array(plan["dither"], dtype=float), plan["hold"])

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from typing import Any
+from warnings import catch_warnings, simplefilter
 
 import numpy as np
 
@@ -11,9 +12,11 @@ from ..core.lifting import step_responses
 from ..identification.prediction import free_runs
 from ..timeline.samples import Samples
 from ..valuation.stage import Valuation
+from .settling import controller_of, flown_path
 from .stage import Validation
 
 _HORIZON, _WINDOWS = 25, 6  # Steps of each free run, and how many there are.
+_LEG, _LEG_STEPS = 8.0, (30, 1000)  # Time constants for each set-point, within so many steps.
 _LAGS = 30
 _RESPONSE_STEPS = 50
 _MOST_STEPS = 4000  # Of one trajectory.
@@ -32,6 +35,16 @@ class FreeRuns:
 
 
 @dataclass(frozen=True)
+class Following:
+    """The controller on the validation model, sent to two set-points, in the robot's units."""
+
+    seconds: Floats
+    path: Floats  # By step, the states and then the commands.
+    reference: Floats  # By step and tracked state.
+    miss: float  # The most at the end of a leg, as a share of the step between the two.
+
+
+@dataclass(frozen=True)
 class Evidence:
     unexplained: Floats  # For each state, the share of its motion that the model misses.
     free_runs: FreeRuns | None  # None with one trajectory.
@@ -40,6 +53,7 @@ class Evidence:
     step_response: Floats  # In the robot's units, by step, state and input.
     step_band: Floats  # The 5% and 95% quantiles of the same, over the resamples.
     poles: dict[str, Any]  # Of the loop on the resamples, for each gain.
+    following: Following | None  # None unless the controller tracks, and is stable.
 
 
 def gather_evidence(
@@ -76,7 +90,33 @@ def gather_evidence(
             )
             for name, own in gains.items()
         },
+        following=_following(controller),
     )
+
+
+def _following(controller: Validation) -> Following | None:
+    validator, measured = controller.validator, controller.check.measured
+    if not (validator and measured and measured.set_points):
+        return None
+    settings, validation = validator.settings, validator.validation
+    nx, rows = len(settings.states), list(settings.tracked)
+    low, high = measured.set_points
+    references = low + np.array([[0.8], [0.3]]) * (high - low)
+    goals = np.zeros((2, nx))
+    goals[:, rows] = (references - settings.offset[rows]) / settings.scale[rows]
+    slowest = np.abs(controller.synthesis.model.poles(controller.synthesis.gain)).max()
+    steps = int(np.clip(_LEG / -np.log(np.clip(slowest, 0.5, 0.9999)), *_LEG_STEPS))
+    law = controller_of(settings, controller.synthesis)
+    with catch_warnings():
+        simplefilter("ignore")  # A set-point past a limit shows in the figure.
+        path = flown_path(settings, law, validation.model, validation.fit, list(goals), steps)
+    if len(path := path[:-1] * settings.scale + settings.offset) < 2 * steps:
+        return None
+    miss = np.abs(path[[steps - 1, -1]][:, rows] - references) / (
+        np.ptp(references, axis=0) + 1e-300
+    )
+    seconds = validator.period * np.arange(len(path))
+    return Following(seconds, path, references.repeat(steps, axis=0), float(miss.max()))
 
 
 def _free_runs(valuation: Valuation, row: int, samples: Samples) -> FreeRuns:

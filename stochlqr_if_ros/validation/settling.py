@@ -15,6 +15,7 @@ from .grounds import Coverage, about_offsets
 
 _GRID = np.linspace(0, 1, 21)  # Shares of the way from the offsets to an end of the logged range.
 _MOST_STEPS = 400
+_RUN_AWAY = 1e6  # Scales.
 _SETTLED = 5.0  # Time constants.
 _TRANSIENT = 3.0  # How far a response may exceed the decay of its slowest mode.
 
@@ -69,40 +70,55 @@ def flown_miss(
 
     What a slow loop may still have left of each step is not counted.
     """
-    nx, nu, terms = fit.layout.nx, fit.layout.nu, fit.layout.terms
-    states, inputs = slice(nx), slice(nx, None)
-    decay = -np.log(np.clip(np.abs(synthesis.model.poles(synthesis.flown)).max(), 0.5, 1 - 1e-9))
+    nx, rows = fit.layout.nx, list(settings.tracked)
+    decay = slowest_decay(synthesis)
     steps = int(min(_SETTLED / decay, _MOST_STEPS)) + fit.layout.history
+    path = flown_path(settings, controller, model, fit, goals, steps)
+    if len(path) <= steps * len(goals):
+        return np.full(nx, np.inf)
+    miss = np.zeros(nx)
+    for leg, goal in enumerate(goals):
+        ends = path[[leg * steps, (leg + 1) * steps], :nx]
+        step, left = (np.abs(about_offsets(settings, state - goal)) for state in ends)
+        miss[rows] = np.maximum(miss, left - _TRANSIENT * np.exp(-decay * steps) * step)[rows]
+    return miss
+
+
+def slowest_decay(synthesis: Synthesis) -> float:
+    """Per step, of the loop as it is flown on its own model."""
+    radius = np.abs(synthesis.model.poles(synthesis.flown)).max()
+    return float(-np.log(np.clip(radius, 0.5, 1 - 1e-9)))
+
+
+def flown_path(
+    settings: Settings,
+    controller: Controller,
+    model: ArxModel,
+    fit: Fit,
+    goals: Sequence[Floats],
+    steps: int,
+) -> Floats:
+    """[x; u] in scaled units, from the offsets to each goal in turn. It ends if it runs away."""
+    nx, nu, terms = fit.layout.nx, fit.layout.nu, fit.layout.terms
+    (x_scale, u_scale), (x0, u0) = np.split(settings.scale, [nx]), np.split(settings.offset, [nx])
     on_terms = fit.layout.by_step(fit.theta).reshape(nx, -1, nx + nu + len(terms))[..., nx + nu :]
     # Static friction is not in the model, so a joint that is to rest is flown without any.
     on_terms = on_terms * [
         t.function != "sign" or t.operands[0].state in settings.tracked for t in terms.each
     ]
     past = np.zeros((model.coefficients.shape[1] // (nx + nu), nx + nu))
-    past_terms, state, miss = np.zeros(on_terms.shape[1:]), np.zeros(nx), np.zeros(nx)
-    rows = list(settings.tracked)
+    past_terms, state = np.zeros(on_terms.shape[1:]), np.zeros(nx)
+    path: list[Floats] = []
     controller.reset()
-    for goal in goals:
-        reference = (goal * settings.scale[states] + settings.offset[states])[rows]
-        step = np.abs(about_offsets(settings, state - goal))
-        for _ in range(steps):
-            if not np.abs(state).max() < 1e6:
-                return np.full(nx, np.inf)
-            command = controller.step(
-                state * settings.scale[states] + settings.offset[states], reference=reference
-            )
-            if terms:
-                past_terms = np.vstack([terms.regressors(state, past[0, states]), past_terms[:-1]])
-            now = np.append(state, (command - settings.offset[inputs]) / settings.scale[inputs])
-            past = np.vstack([now, past[:-1]])
-            state = (
-                model.coefficients @ past.ravel()
-                + fit.constant
-                + (on_terms * past_terms).sum(axis=(1, 2))
-            )
-        left = (
-            np.abs(about_offsets(settings, state - goal))
-            - _TRANSIENT * np.exp(-decay * steps) * step
-        )
-        miss[rows] = np.maximum(miss, left)[rows]
-    return miss
+    for goal in np.repeat(np.reshape(goals, (-1, nx)), steps, axis=0):
+        if not np.abs(state).max() < _RUN_AWAY:
+            return np.array(path)
+        reference = (goal * x_scale + x0)[list(settings.tracked)]
+        command = controller.step(state * x_scale + x0, reference=reference)
+        if terms:
+            past_terms = np.vstack([terms.regressors(state, past[0, :nx]), past_terms[:-1]])
+        path.append(np.append(state, (command - u0) / u_scale))
+        past = np.vstack([path[-1], past[:-1]])
+        state = model.coefficients @ past.ravel() + fit.constant
+        state += (on_terms * past_terms).sum(axis=(1, 2))
+    return np.array([*path, np.append(state, past[0, nx:])])

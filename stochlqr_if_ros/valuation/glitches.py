@@ -25,7 +25,7 @@ _SHOULD_MOVE = 0.02  # Of the usual squared motion, that the model expects of a 
 _LEAPS = Scale(is_signed=False, least=0.0, freedom=SQUARES)
 _LEAP_CHANCE = 0.5  # In the log of the largest change, which the commands decide as much as noise.
 _CALM = 10.0  # Times the usual largest change.
-_ALONE = 0.3  # Of all the squared motion. A spike is two leaps, and a real move many more steps.
+_ALONE = 0.2  # Of all the squared motion. A spike is two leaps, and a real move many more steps.
 _UNEXPLAINED = 0.25  # Of a leap's square: the model misses half of it or more.
 
 

@@ -92,11 +92,9 @@ class Valuation:
 
     @property
     def ranking(self) -> Ints:
-        """Rows by the size of their score. One that the model cannot do without comes first."""
-        size = np.abs(self.scores["exact" if self.has_exact else "if_stoch"])
-        is_scored = self.in_use | self.quarantined
-        size = np.where(is_scored, np.where(np.isnan(size), np.inf, size), -1)
-        return np.argsort(-size, kind="stable")
+        """Flagged rows first, and then by the size of their value, or failing that their score."""
+        sizes = np.nan_to_num(np.abs([self.best_score, self.scores["value"]]), nan=-1.0)
+        return np.lexsort((*-sizes, ~self.flagged))
 
     @cached_property
     def agreement(self) -> float:

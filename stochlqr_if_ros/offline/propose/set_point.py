@@ -27,6 +27,9 @@ _WEIGHTS = (2.0, 4.0, 8.0, 16.0)
 _SLUGGISH = 1.0  # The loop's time constant, over the time that the robot took to move.
 _RESAMPLES = 12
 _SLOWER = (1, 2, 4, 8)  # Factors by which the estimate of the load is slowed, in turn.
+_NOISE_ALONE = 2.5e-3  # Of the cost of one scale of every state.
+_JITTER = 0.15  # Of a command's variance, that is new at each step. Set-points give far less.
+_GENTLE = 1.02  # What the estimate may then make of the cost.
 _PASSES = 20  # Of the search for an equilibrium, which the terms make nonlinear.
 _ZERO = 0.02  # Of a signal's scale: an offset this near to zero is zero, within the fit's error.
 _OUTLYING = 0.002  # Of the samples, on either side.
@@ -45,11 +48,20 @@ def choose_set_point(
     steered = list(proposal.settings.tracked) or steerable_states(regulator.model, _CLEARLY_STEERED)
     if not steered or not is_steerable(regulator.model, steered):
         return
-    _choose_track(proposal, validation, regulator, design, steered)
+    holds_a_point = not proposal.settings.track and _is_dither_test(design, stretches)
+    _choose_track(proposal, validation, regulator, design, steered, holds_a_point)
     settings = proposal.settings
     if settings.track and not settings.track_time and "cost.q" not in proposal.given:
         _choose_weights(proposal, validation, regulator, design, stretches)
     _choose_offsets(proposal, design, regulator.model, steered, stretches)
+
+
+def _is_dither_test(design: Design, stretches: Sequence[Stretch]) -> bool:
+    """Whether the logs hold one point under jittering commands, against noise that counts."""
+    swing = np.vstack([own.inputs for own in stretches]).var(axis=0)
+    jitter = np.mean(np.vstack([np.diff(own.inputs, axis=0) for own in stretches]) ** 2, axis=0) / 2
+    is_noisy = design.cost > _NOISE_ALONE * design.problem.Q.trace()
+    return bool(is_noisy and (jitter > _JITTER * swing).all())
 
 
 def _choose_track(
@@ -58,12 +70,15 @@ def _choose_track(
     regulator: Synthesis,
     design: Design,
     steered: list[int],
+    holds_a_point: bool,
 ) -> None:
     """Track them if some speed of the estimate holds. The model may overrate how fast it can be."""
     law, period = (
         offset_free(regulator.model, design.fit, regulator.gain, steered),
         proposal.settings.period,
     )
+    if is_gentle := holds_a_point and bool(period):
+        law = offset_free(regulator.model, design.fit, regulator.gain, steered, costlier=_GENTLE)
     for slower in _SLOWER if period else _SLOWER[:1]:
         rate = law.rate / slower
         if _holds_as_often(validation, replace(law, rate=rate).as_gain(), regulator.gain):
@@ -72,6 +87,9 @@ def _choose_track(
             if slower > 1:  # Half that speed, so as not to be on the edge.
                 reason = "Here: a faster estimate does not hold on a longer model."
                 proposal.suggest("track_time", rounded(2 * period / rate, 2), reason)
+            elif is_gentle:
+                reason = "Here: the logs hold one point against noise, to which a faster estimate adds. Remove this if loads change."
+                proposal.suggest("track_time", rounded(period / rate, 2), reason)
             return
 
 

@@ -48,7 +48,7 @@ def replay(
         names = {"state.signals": "x[:]", "input.signals": "u[:]"}
         defaults = {**names, "period": period, "split.gap": 2 * period, "split.duration": 0}
     checked = settings_for(path, values, found, defaults)
-    return Replay(ReplayOutputs(load_logs(found, checked, jobs, scheduler), try_gain))
+    return Replay(ReplayOutputs(load_logs(found, checked, jobs, scheduler), try_gain, path))
 
 
 def _is_several(logs: Any) -> bool:

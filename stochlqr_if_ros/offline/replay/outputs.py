@@ -10,17 +10,23 @@ from ...control.removal import remove_worst
 from ...errors import DataError, listed
 from ...identification.dataset import Dataset
 from ...report.document import Document, plain_data, replay_document
-from ...report.text import ranked_table
+from ...report.text import ranked_table, value_section
 from ...validation.evidence import gather_evidence
 from ...valuation.groups import GROUPINGS, score_groups
+from ...valuation.retention import regret_curve
 from ..propose.left_out import helpful_signals_in
 from .loading import LoadedLogs
 from .trying import GainSource, gain_to_try
 
 
 class ReplayOutputs:
-    def __init__(self, loaded: LoadedLogs, try_gain: GainSource | None = None) -> None:
-        """Raises DataError, with the likely remedy, if the logs give no regulator."""
+    def __init__(
+        self, loaded: LoadedLogs, try_gain: GainSource | None = None, config: str | None = None
+    ) -> None:
+        """Raises DataError, with the likely remedy, if the logs give no regulator.
+
+        `config` is the file that the settings came from, for the page to name.
+        """
         settings = loaded.settings
         gain = None if try_gain is None else gain_to_try(try_gain, settings)
         scored = pipeline.score(Dataset(settings, loaded.trajectories), settings.exact != "never")
@@ -32,7 +38,7 @@ class ReplayOutputs:
                     f"; trajectories {listed(suspects)} are flagged, so try --set quarantine=true"
                 )
             raise DataError(cause)
-        self.loaded = loaded
+        self.loaded, self._config = loaded, config
         self.analysis = pipeline.design(scored)
         tried = None if gain is None else self.analysis.try_gain(gain)
         used = (log for name, log in loaded.logs.items() if name not in loaded.failures)
@@ -55,6 +61,10 @@ class ReplayOutputs:
         document = self._with_groups(*filter(None, [group_by]))
         return ranked_table(self.analysis.valuation, document, top, group_by)
 
+    def value_table(self, top: int, group_by: str | None = None) -> str:
+        document = self._with_groups(*filter(None, [group_by]))
+        return value_section(self.analysis.valuation, document, top, group_by)
+
     def page(self) -> str:
         from ...report.page import render_page
 
@@ -63,4 +73,5 @@ class ReplayOutputs:
         with np.errstate(all="ignore"):
             evidence = gather_evidence(analysis.valuation, analysis.controller, analysis.static)
             removal = remove_worst(analysis.valuation)
-        return render_page(analysis, self.document, evidence, removal)
+            curve = regret_curve(analysis.valuation.forecast)
+        return render_page(analysis, self.document, evidence, removal, curve, self._config)
