@@ -25,8 +25,8 @@ def reason_for(
     causes = []
     for symptom in symptoms:
         z, explained = symptom.standing.z[row], np.nan_to_num(symptom.explained[row]).clip(0, 1)
-        is_dropout = symptom.kind in (Kind.FREEZE, Kind.LINE)  # It explains whatever else is seen.
-        plain = min(_CLEAR * worst, settings.flag_threshold if is_dropout else np.inf)
+        is_glitch = symptom.kind in (Kind.FREEZE, Kind.LINE, Kind.LEAP)  # It explains all else.
+        plain = min(_CLEAR * worst, settings.flag_threshold if is_glitch else np.inf)
         for column in np.flatnonzero(z >= plain).tolist():
             is_lasting = symptom.kind in (Kind.GAIN, Kind.OFFSET)
             order = list(Kind).index(Kind.GAIN if is_lasting else symptom.kind)

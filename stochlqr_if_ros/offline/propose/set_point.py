@@ -88,7 +88,7 @@ def _choose_track(
                 reason = "Here: a faster estimate does not hold on a longer model."
                 proposal.suggest("track_time", rounded(2 * period / rate, 2), reason)
             elif is_gentle:
-                reason = "Here: the logs hold one point against noise, to which a faster estimate adds. Remove this if loads change."
+                reason = "Here: a faster estimate would add noise. Remove this if loads change."
                 proposal.suggest("track_time", rounded(period / rate, 2), reason)
             return
 
