@@ -32,9 +32,7 @@ def value_sentence(document: Document) -> str:
     helping = sum(value >= NOTABLE_VALUE for value in values)
     hurting = sum(value <= -NOTABLE_VALUE for value in values)
     rest = len(values) - helping - hurting
-    sentence = (
-        f"Trajectories that help: {helping}. That hurt: {hurting}. That hardly matter: {rest}."
-    )
+    sentence = f"Helping: {helping} of {len(values)}; hurting: {hurting}; hardly mattering: {rest}."
     if (retained := sum(entry["retained"] for entry in document["trajectories"])) < len(values):
         sentence += f" The model retains {retained}."
     return sentence
@@ -65,7 +63,9 @@ def next_steps(document: Document, settings: Settings) -> list[str]:
         steps.append("Try the controller, with a way back: stochlqr_if export RESULT.json -o lqr.h")
     else:
         steps.append("Do as the controller's reason says, and replay before you use it.")
-    return [*steps, next_sentence(document)]
+    # The regret takes the model for right, so a reason that asks for data has the last word.
+    is_asked = "record more" in document["controller"]["check"]["reason"]
+    return steps if is_asked else [*steps, next_sentence(document)]
 
 
 def next_sentence(document: Document) -> str:

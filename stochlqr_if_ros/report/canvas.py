@@ -43,7 +43,7 @@ def unit_circle(axes: Any, poles: Any) -> None:
     low, high = points.real.min(), points.real.max()
     reach = 0.6 * max(high - low, 2 * np.abs(points.imag).max(), 1e-3)
     circle = np.exp(1j * np.linspace(-1, 1, 801) ** 3 * np.pi)  # Finest near 1, where poles crowd.
-    axes.plot(circle.real, circle.imag, color=MODEL, linewidth=0.7, label="unit circle")
+    axes.plot(circle.real, circle.imag, color=LOGGED, linewidth=0.7, label="unit circle")
     centre = (low + high) / 2
     axes.set(xlim=(centre - reach, centre + reach), ylim=(-reach, reach), aspect="equal")
     axes.set(xlabel="real", ylabel="imaginary")

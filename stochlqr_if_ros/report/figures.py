@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import LinearSegmentedColormap, SymLogNorm
-from matplotlib.ticker import SymmetricalLogLocator
+from matplotlib.ticker import LogLocator, SymmetricalLogLocator
 
 from ..control.removal import OneStepPrediction, Redesign
 from ..core.arrays import Floats
@@ -94,6 +94,9 @@ def regret_by_share(curve: RegretCurve) -> str:
     axes.set(xlabel="% of the unflagged trajectories kept", ylabel="expected regret, %")
     if (curve.by_value > 0).any():
         axes.set_yscale("log")
+        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axes.yaxis.set_major_formatter("{x:g}")
+        axes.minorticks_off()
     axes.legend(frameon=False, fontsize=8)
     return data_url(figure)
 

@@ -39,7 +39,7 @@ def flags_sentence(valuation: Valuation) -> str:
         return f"Flags need at least {MIN_TRAJECTORIES} trajectories in which the robot moves."
     if not flagged:
         return f"None of {count} trajectories is out of line."
-    start = f"{flagged} of {count} trajectories {'is' if flagged == 1 else 'are'} flagged"
+    start = f"In all, {flagged} of {count} trajectories {'is' if flagged == 1 else 'are'} flagged"
     if valuation.identification.dataset.settings.quarantine:
         return f"{start}; the gain leaves out {valuation.quarantined.sum()}."
     return f"{start}, and still in the gain; quarantine: true leaves them out."
@@ -49,8 +49,8 @@ def model_sentence(document: Document) -> str:
     states, inputs = (listed(document[key], 4) for key in ("state_signals", "input_signals"))
     steps, history = sum(entry["steps"] for entry in document["trajectories"]), document["history"]
     return (
-        f"{states}, driven by {inputs}: {steps} steps of {document['period']:.4g} s, in a model "
-        f"with a history of {history}."
+        f"The states {states}, driven by {inputs}: {steps} steps of {document['period']:.4g} s, "
+        f"in a model with a history of {history}."
     )
 
 

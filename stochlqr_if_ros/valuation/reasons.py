@@ -22,14 +22,22 @@ def reason_for(
 ) -> tuple[str, float | None]:
     """The sentence, and the seconds into the trajectory if the fault is brief."""
     worst = min(max(own.standing.z[row].max() for own in symptoms), _PLAINEST)
+    lasting = [own for own in symptoms if own.kind in (Kind.GAIN, Kind.OFFSET)]
     causes = []
     for symptom in symptoms:
         z, explained = symptom.standing.z[row], np.nan_to_num(symptom.explained[row]).clip(0, 1)
         is_glitch = symptom.kind in (Kind.FREEZE, Kind.LINE, Kind.LEAP)  # It explains all else.
         plain = min(_CLEAR * worst, settings.flag_threshold if is_glitch else np.inf)
+        if symptom.kind is Kind.JOLT:  # A lasting fault has its worst moment too.
+            plain = max(plain, *(own.standing.z[row].max() for own in lasting))
         for column in np.flatnonzero(z >= plain).tolist():
             is_lasting = symptom.kind in (Kind.GAIN, Kind.OFFSET)
             order = list(Kind).index(Kind.GAIN if is_lasting else symptom.kind)
+            is_actuator = (
+                symptom.signals[column] >= len(settings.states) and symptom.kind is Kind.GAIN
+            )
+            if is_actuator and z[column] > settings.flag_threshold:
+                order = list(Kind).index(Kind.JOLT) - 1  # Its worst moments follow from it.
             if explained[column] >= _EXPLAINS or symptom.kind in (
                 Kind.TRIM,
                 Kind.NOISE,

@@ -87,7 +87,7 @@ def plan_recording(
         variances = emphasis / (swings / room).max(axis=1)
         variances /= (variances @ swings / room).max()
         gained = np.tensordot(variances, grams, 1) * seconds / period
-        # Whatever else excited the logs may not be there next time, so it is not counted on.
+        # The dither must do well by itself, whatever else excites the robot next time.
         return float(forecast.regret_of(sums.gram + gained, sums.noise + gained)), variances
 
     even = np.ones(len(directions))
@@ -105,7 +105,12 @@ def plan_recording(
         if (found := outcome(grams, swings, tried))[0] < _CLEARLY * regret:
             (regret, variances), emphasis = found, tried
     dither = scale * np.sqrt(variances @ directions**2)
-    return Recording(dither, hold * period, seconds, now, regret)
+    gained, again = (
+        np.tensordot(variances, grams, 1) * seconds / period,
+        1 + seconds / period / steps,
+    )
+    after = forecast.regret_of(again * sums.gram + gained, again * sums.noise + gained)
+    return Recording(dither, hold * period, seconds, now, float(after))
 
 
 def _room(settings: Settings, logged: Floats, ranges: Floats) -> Floats:
