@@ -5,7 +5,7 @@ from string import Formatter
 from bags import SIGNALS, run_messages, write_bag
 from literal import random_runs
 
-from stochlqr_if_ros.findings import FAULTS, recognised
+from stochlqr_if_ros.findings import FAULTS, Finding, each_once, recognised
 
 
 def test_every_output_has_the_same_findings(cli, tmp_path):
@@ -16,7 +16,8 @@ def test_every_output_has_the_same_findings(cli, tmp_path):
     codes = {finding["code"] for finding in found["findings"]}
     assert {"unread-log", "far-from-offsets", "duplicate-logs"} <= codes
     table = cli("replay", *words, "--report", tmp_path / "page.html", values=SIGNALS).out
-    assert all(text in table for text in found["warnings"])
+    codes -= {"doubtful-gain", "unsafe-gain"}  # The verdicts say that.
+    assert all(own["text"] in table for own in found["findings"] if own["code"] in codes)
     assert all(f"<code>{code}</code>" in (tmp_path / "page.html").read_text() for code in codes)
 
 
@@ -27,3 +28,8 @@ def test_a_stored_sentence_gets_its_code_back():
             text = fault(**{blank: 1 for _, blank, *_ in parts if blank}).about("a.mcap").text
             assert recognised(text).code == code
     assert recognised("something else").code == "stored-note"
+
+
+def test_one_warning_on_many_logs_is_said_once():
+    found = [Finding("a", f"{log}.csv: it is odd") for log in "xyzz"] + [Finding("b", "x.csv: no")]
+    assert [own.text for own in each_once(found)] == ["x.csv and 2 more: it is odd", "x.csv: no"]

@@ -58,12 +58,21 @@ def test_the_page_shows_sorts_and_keeps_names_as_text(cli, browser, tmp_path):
     found = cli.replay(bag, "--report", page, values=SIGNALS | {"state.signals": signals})
     open_soundly(browser, page)
     sections = browser.find_elements("css selector", "section")
-    assert [section.get_attribute("id") for section in sections[:2]] == ["verdict", "warnings"]
-    assert "1 of 10 trajectories is flagged" in sections[0].text
-    assert len(browser.find_elements("css selector", "img")) == 8
+    assert [section.get_attribute("id") for section in sections[:4]] == [
+        "robot",
+        "verdict",
+        "values",
+        "next",
+    ]
+    assert "1 of 10 trajectories is flagged" in sections[2].text
+    boxes = sections[1].find_elements("css selector", ".box")
+    assert boxes[-1].get_attribute("class") == f"box {found['check']['verdict']}"
+    assert HOSTILE in browser.find_element("id", "origin").text
+    assert len(browser.find_elements("css selector", "img")) == 9
     assert browser.find_elements("css selector", "b") == []
     assert browser.title == "Trajectory influence report"
     assert (cells(browser, 1)[0], cells(browser, 2)[0]) == ("6", HOSTILE)
+    browser.find_element("id", "more").click()
     heading = browser.find_element("xpath", "//button[text()='exact']")
     for order in (1, -1):
         heading.click()
@@ -79,9 +88,9 @@ def test_ten_thousand_trajectories_stay_readable(cli, browser, tmp_path):
     values = {"state.signals": "x", "input.signals": "u", "split.duration": 5}
     assert cli("replay", tmp_path, "--report", tmp_path / "page.html", values=values).status == 0
     open_soundly(browser, tmp_path / "page.html")
-    assert browser.find_element("id", "shown").text == "15 of 10000 shown."
-    assert browser.execute_script("return document.body.scrollHeight") < 6000
+    assert browser.find_element("id", "shown").text == "8 of 10000 shown."
+    assert browser.execute_script("return document.body.scrollHeight") < 6500
     for _ in range(2):
         browser.find_element("xpath", "//button[text()='id']").click()
     browser.find_element("id", "more").click()
-    assert cells(browser, 1) == [str(9999 - k) for k in range(60)]
+    assert cells(browser, 1) == [str(9999 - k) for k in range(32)]

@@ -2,7 +2,11 @@
 
 import csv
 import io
+import json
+import re
 import shutil
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -44,12 +48,12 @@ def test_the_model_leaves_in_the_robots_units(cli, tmp_path):
     assert_close(found["W"], W * np.outer(x_scale, x_scale), 1e-9)
 
 
-def test_the_table_ranks_by_the_size_of_the_exact_score(cli, bag):
-    exact = column(cli.replay(bag, values=SIGNALS), "exact")
-    table = cli("replay", bag, values=SIGNALS).out
-    ids = [int(line.split()[0]) for line in table.split("\n\n")[3].splitlines()[1:]]
-    assert ids == np.argsort(-np.abs(exact)).tolist()
-    assert "Spearman" in table
+def test_the_table_answers_four_questions_and_ranks_by_the_size_of_the_value(cli, bag):
+    values = column(cli.replay(bag, values=SIGNALS), "value")
+    answers = cli("replay", bag, values=SIGNALS).out.split("\n\n")[:4]
+    assert [answer.split()[0] for answer in answers] == ["What", "May", "Which", "What"]
+    ids = [int(line.split()[0]) for line in answers[2].splitlines()[3:-1]]
+    assert ids == np.argsort(-np.abs(values)).tolist()
 
 
 def test_exact_can_be_left_out(cli, bag):
@@ -144,7 +148,22 @@ def test_the_demo_finds_its_faults(cli):
     faults, *rows = done.out.partition("were faulty: ")[2].splitlines()
     assert done.status == 0
     assert (faults.count("("), "missed" in faults, "no fault" in faults) == (4, False, False)
-    verdicts = [row.split("  ")[-2:] for row in rows[-4:]]
-    assert [verdict.strip() for verdict, _ in verdicts[::2]] == ["unsafe", "unsafe"]
-    assert all(row.endswith("unstable") for row in rows[-4::2])
-    assert all(" sound " in row and " costs 0." in row for row in rows[-3::2])
+    exposed, *protected = rows[2:5]
+    assert exposed.split()[-2:] == ["unsafe", "unstable"]
+    assert all(float(re.findall(r" sound +costs (.+)%", row)[0]) < 1.5 for row in protected)
+    assert rows[-1] == "y to 0.300 m (set-point 0.3) and z to 0.200 m (set-point 0.2)."
+    assert len(done.out.splitlines()) < 30
+
+
+def test_top_bounds_the_flagged_rows_and_a_warning_is_printed_once(tmp_path):
+    runs = random_runs(0, count=30, offset=50)
+    for states, _ in runs[:6]:
+        states[5, 1] += 500
+    sets = [f"--set={key}={json.dumps(value)}" for key, value in SIGNALS.items()]
+    words = ["replay", write_bag(tmp_path / "bag", run_messages(runs)), "--top", "2", *sets]
+    command = [sys.executable, "-m", "stochlqr_if_ros", *words]
+    said = subprocess.run(
+        command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
+    ).stdout
+    assert said.count(" is flagged: ") == 2
+    assert said.count("far from the offsets") == 1
