@@ -23,9 +23,8 @@ def run(options: Namespace) -> int:
     logs = find_logs(options.stores)
     if others := [log.name for log in logs if log.kind in (Kind.BAG, Kind.TABLE)]:
         raise Error(f"{others[0]} is not a store; `stochlqr_if replay --store` adds other logs")
-    loaded = load_logs(
-        logs, replace(common.settings_for(options, logs), store=options.output), shows_progress=True
-    )
+    settings = replace(common.settings_for(options, logs), store=options.output, window=0, retain=0)
+    loaded = load_logs(logs, settings, shows_progress=True)
     common.tell("warning", (found.text for found in loaded.warnings))
     print(
         f"{options.output} holds {len(loaded.trajectories)} trajectories: {loaded.added} added, "

@@ -50,4 +50,20 @@ UPDATE_OVERDUE = define(
 WAS_RESET = define(
     "was-reset", "the trajectories behind the gain were put away by a reset",
     "record new ones", False)
+PAUSED = define(
+    "paused", "recording is paused", "call ~/record with data: true to resume")
+SOLVER_LAGS = define(
+    "solver-lags", "the solver lags: new trajectories or settings have waited over {time:.0f} s",
+    "if that lasts, set retain or window, or lower history")
+OVER_STORE_LIMIT = define(
+    "over-store-limit",
+    "the store is larger than store_limit, though all that may be deleted has been",
+    "raise store_limit, or lower split.duration")
+DELETED_FROM_STORE = define(
+    "deleted-from-store",
+    "to keep within store_limit, the node has deleted {count} trajectories, and the samples of "
+    "{stripped}", "raise store_limit to keep more", False)
+LET_GO = define(
+    "let-go", "{count} trajectories that the node let go under retain are left out, as they were "
+    "there", "set retain to another number to judge them all")
 # fmt: on

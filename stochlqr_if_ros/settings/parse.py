@@ -2,15 +2,30 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 from ..errors import nearest
 
 Parse = Callable[[Any], Any]
+_LARGEST = 1e100
 _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
 
-def number(low: float = -1e100, high: float = 1e100, *, or_zero: bool = False) -> Parse:
+@dataclass(frozen=True)
+class Ranged:
+    """A check that knows the range of its numbers, so that the node can declare it."""
+
+    parse: Parse
+    low: float
+    high: float
+    is_whole: bool = False
+
+    def __call__(self, value: Any) -> Any:
+        return self.parse(value)
+
+
+def number(low: float = -_LARGEST, high: float = _LARGEST, *, or_zero: bool = False) -> Ranged:
     def parse(value: Any) -> float:
         try:
             found = math.nan if isinstance(value, bool) else float(value)
@@ -20,20 +35,20 @@ def number(low: float = -1e100, high: float = 1e100, *, or_zero: bool = False) -
             raise ValueError(f"give {'0 or ' if or_zero else ''}a number from {low:g} to {high:g}")
         return found
 
-    return parse
+    return Ranged(parse, min(low, 0) if or_zero else low, high)
 
 
-def whole(low: int, high: int) -> Parse:
+def whole(low: int, high: int) -> Ranged:
     def parse(value: Any) -> int:
         found = number(low, high)(value)
         if found != int(found):
             raise ValueError("give a whole number")
         return int(found)
 
-    return parse
+    return Ranged(parse, low, high, is_whole=True)
 
 
-def numbers(value: Any) -> tuple[float, ...]:
+def _numbers(value: Any) -> tuple[float, ...]:
     rows = value if isinstance(value, list | tuple) else [value]
     if rows and all(isinstance(row, list | tuple) and len(row) == len(rows) for row in rows):
         rows = [item for row in rows for item in row]
@@ -41,6 +56,9 @@ def numbers(value: Any) -> tuple[float, ...]:
         return tuple(map(number(), rows))
     except ValueError:
         raise ValueError("give a finite number, a list of them or a square matrix") from None
+
+
+numbers = Ranged(_numbers, -_LARGEST, _LARGEST)
 
 
 def text(value: Any) -> str:

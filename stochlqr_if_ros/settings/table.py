@@ -81,7 +81,7 @@ class Settings:
         "ridge", 1e-3, parse.number(1e-100),
         "The ridge weight lambda, against the mean squared error.")
     history: int | str = _setting(
-        "history", 0, _history,
+        "history", 0, replace(_STEPS, parse=_history),
         "Past steps in the model, or `auto` to measure it. Noisy sensors, lag and delay need some.")
     prior_state: float = _setting(
         "prior.state", 0.0, parse.number(0),
@@ -190,6 +190,9 @@ class Settings:
     window: int = _setting(
         "window", 0, parse.whole(0, 10**9), "Use only the newest N trajectories. 0: all.")
     store: str = _setting("store", "", parse.text, "An SQLite file that keeps the trajectories.")
+    store_limit: float = _setting(
+        "store_limit", 0.0, parse.number(0, 1e9),
+        "Megabytes that the node's store may take. 0: no limit, and nothing is ever deleted.")
     vehicle: str = _setting(
         "vehicle", "", parse.text,
         "A name to group trajectories by. By default, a log's folder or a store's name.")
@@ -401,8 +404,13 @@ class Settings:
 
 
 FIELDS = {entry.metadata["key"]: entry for entry in fields(Settings)}
-# While the node runs.
-CHANGEABLE = ("cost.q", "cost.r", "ridge", "history", "quarantine", "weighting", "retain")
+# While the node runs: all that has no bearing on how trajectories are recorded.
+CHANGEABLE = (
+    *("cost.q", "cost.r", "ridge", "history", "prior.state", "prior.input", "prior.fade", "terms"),
+    *("constant", "track", "track_time", "solver", "exact", "exact_budget", "check_budget"),
+    *("flag_threshold", "quarantine", "quarantine_share", "weighting", "retain", "window"),
+    "store_limit",
+)
 
 
 def nanoseconds(seconds: float) -> int:

@@ -86,6 +86,7 @@ class Database:
             uri, 2.0, uri=True, isolation_level=None, check_same_thread=False
         )
         self._db.execute("PRAGMA synchronous = EXTRA")
+        self._db.execute("PRAGMA secure_delete = OFF")  # Or deleting would need room for a copy.
         if self._writable and not self.version and not (size and self.path.stat().st_size):
             with self._transaction():
                 return
@@ -110,6 +111,21 @@ class Database:
         steps = (_MIGRATIONS.get(old, first) for old in range(version, FORMAT))
         for statement in (*chain.from_iterable(steps), f"PRAGMA user_version = {FORMAT}"):
             db.execute(statement)
+
+    @property
+    def file_bytes(self) -> int:
+        """It waits for no lock, so any thread may ask."""
+        try:
+            return self.path.stat().st_size
+        except OSError:
+            return 0
+
+    def shrink_with_contents(self) -> None:
+        """From now on, give what is deleted back to the disk. The first call rewrites the file."""
+        with self._guard():
+            if not self._connection.execute("PRAGMA auto_vacuum").fetchone()[0]:
+                self._connection.execute("PRAGMA auto_vacuum = FULL")
+                self._connection.execute("VACUUM")
 
     def close(self) -> None:
         if self._db:

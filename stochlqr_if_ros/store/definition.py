@@ -8,6 +8,11 @@ SCORING = (
     *("cost.q", "cost.r", "ridge", "constant", "history", "input.min", "input.max"),
     *("prior.state", "prior.input", "prior.fade", "terms", "track", "track_time"),
     *("unwrap.radians", "unwrap.degrees", "unwrap.other", "unwrap.range"),
+    *("solver", "flag_threshold", "quarantine", "quarantine_share", "weighting"),
+)
+DEFINING = (
+    *("state.signals", "input.signals", "state.offset", "state.scale"),
+    *("input.offset", "input.scale", "period", "input.delay"),
 )
 
 
@@ -15,16 +20,10 @@ def definition_of(settings: Settings) -> dict[str, Any]:
     """What the statistics mean. Every other setting may change between runs."""
     nx = len(settings.states)
     offset, scale = settings.offset.tolist(), settings.scale.tolist()
-    return {
-        "state.signals": list(settings.states),
-        "input.signals": list(settings.inputs),
-        "state.offset": offset[:nx],
-        "state.scale": scale[:nx],
-        "input.offset": offset[nx:],
-        "input.scale": scale[nx:],
-        "period": settings.period,
-        "input.delay": settings.input_delay,
-    }
+    signals = list(settings.states), list(settings.inputs)
+    units = offset[:nx], scale[:nx], offset[nx:], scale[nx:]
+    values = *signals, *units, settings.period, settings.input_delay
+    return dict(zip(DEFINING, values, strict=True))
 
 
 def spelling_of(settings: Settings) -> list[list[str]]:

@@ -44,7 +44,8 @@ class StoredPart:
             cause = str(error)
         raise StoreError(
             f"the samples of trajectory {self.trajectory} in {self.path} cannot be read ({cause}); "
-            "restore a copy, or set history: 0"
+            "try again if a node with store_limit is using it, else restore a copy, or set "
+            "history: 0"
         )
 
 

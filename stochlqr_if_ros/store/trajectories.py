@@ -1,7 +1,9 @@
 """What a store holds: trajectories, the logs that they came from, and settings."""
 
 import json
-from collections.abc import Collection, Iterable, Mapping
+from collections import Counter
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import asdict
 from itertools import chain, count
 from pathlib import Path
 from typing import Any
@@ -11,9 +13,11 @@ from ..settings import Settings
 from ..timeline.trajectory import Trajectory
 from .database import Database
 from .definition import SCORING, definition_of, spelling_of
+from .pruning import Pruned, prune, used_bytes
 from .records import LogRecord
 from .rows import COLUMNS, row_of, trajectory_of
 from .samples import sample_rows, stored_samples
+from .selection import CHOOSING, Selection
 
 
 def cannot_set_removed(key: int, removed: bool) -> Error:
@@ -35,6 +39,22 @@ class Store(Database):
     def stored_values(self) -> dict[str, Any]:
         """The settings that it was last written with, by key; empty for a new store."""
         return {**(self.get("scoring") or {}), **(self.get("definition") or {})}
+
+    def selection(self) -> Selection | None:
+        """What a node last scored; None if none has, or only one of an earlier release."""
+        with self._guard():
+            saved = self.get("selection")
+            return Selection(**saved) if saved else None
+
+    def select(self, selection: Selection) -> None:
+        if selection != self.selection():
+            self.put({"selection": asdict(selection)})
+
+    def published_values(self) -> dict[str, Any]:
+        """The stored values, and those by which a node chose among the trajectories."""
+        selection = self.selection()
+        chosen = {key: selection.settings[key] for key in CHOOSING} if selection else {}
+        return self.stored_values() | chosen
 
     def check(self, settings: Settings) -> None:
         """Refuse settings under which the statistics would mean something else."""
@@ -105,13 +125,27 @@ class Store(Database):
     def load(self, newest: int = 0, removed: bool = False) -> list[Trajectory]:
         """In order of id; only the `newest`, unless that is 0."""
         with self._guard():
-            columns = f"{COLUMNS}, crc, {'context' if self.version > 1 else 'NULL'}"
+            columns = self._columns
             query = f"SELECT {columns} FROM trajectories WHERE removed = ? ORDER BY id DESC LIMIT ?"
             rows, path = (
                 self._connection.execute(query, (removed, newest or -1)),
                 self.path.resolve(),
             )
             return [trajectory_of(path, *row) for row in rows][::-1]
+
+    def load_some(self, keys: Iterable[int], first: int) -> list[Trajectory]:
+        """Those of `keys` and all from the id `first` on, unless they are removed or deleted."""
+        with self._guard():
+            query = f"SELECT {self._columns} FROM trajectories WHERE NOT removed AND id"
+            db, path = self._connection, self.path.resolve()
+            older = sorted({key for key in keys if key < first})
+            rows = [row for key in older for row in db.execute(f"{query} = ?", (key,))]
+            rows += db.execute(f"{query} >= ? ORDER BY id", (first,))
+            return [trajectory_of(path, *row) for row in rows]
+
+    @property
+    def _columns(self) -> str:
+        return f"{COLUMNS}, crc, {'context' if self.version > 1 else 'NULL'}"
 
     def count(self, removed: bool = False) -> int:
         return int(self._rows("SELECT count(*) FROM trajectories WHERE removed = ?", removed)[0][0])
@@ -123,9 +157,32 @@ class Store(Database):
                 if not db.execute(query, (removed, key, removed)).rowcount:
                     raise cannot_set_removed(key, removed)
 
+    @property
+    def used_bytes(self) -> int:
+        with self._guard():
+            return used_bytes(self._connection)
+
+    def deleted(self) -> Counter[str]:
+        """How much `prune` has ever deleted, by reason."""
+        with self._guard():
+            return Counter(self.get("deleted") or {})
+
+    def prune(self, most: int, in_use: Sequence[int], unjudged: set[int]) -> Pruned:
+        """Delete down to `most` bytes, and count it: all or nothing.
+
+        `in_use` holds ids, the least valuable first. Those that are `unjudged` stay.
+        """
+        with self._transaction() as db:
+            pruned = prune(db, most, in_use, unjudged)
+            if pruned.counts:
+                counts = json.dumps(self.deleted() + pruned.counts)
+                db.execute("INSERT OR REPLACE INTO meta VALUES ('deleted', ?)", (counts,))
+        return pruned
+
     def set_aside(self) -> Path:
         """Rename the file, and start an empty one with the same settings."""
-        kept = {key: self.get(key) for key in ("definition", "scoring", "spelling", "changes")}
+        keys = "definition", "scoring", "spelling", "changes", "paused"
+        kept = {key: self.get(key) for key in keys}
         names = (self.path.with_name(f"{self.path.name}.{n}.old") for n in count(1))
         aside = next(name for name in names if not name.exists())
         with self._guard():
