@@ -4,7 +4,7 @@ import os
 from datetime import datetime
 from pathlib import Path
 
-from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction
+from launch.actions import DeclareLaunchArgument, ExecuteProcess, LogInfo, OpaqueFunction
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
@@ -21,9 +21,16 @@ ARGUMENTS = {
     "store": ("", "The store. By default the config's, or ~/.ros/stochlqr_if/NAMESPACE.sqlite."),
     "use_sim_time": ("false", "Whether to follow /clock."),
     "log_level": ("info", "The node's log level."),
-    "record": ("false", "Whether to record the raw topics in a bag beside the store."),
+    "record": ("false", "Whether to record the raw topics in a bag."),
+    "bag_folder": ("", "Where that bag goes, best on another disk. By default beside the store."),
 }
 BOOLEAN = ["true", "false", "True", "False"]
+
+
+def disk_of(path: Path) -> int:
+    """The file system that holds the path, or will."""
+    path = path.resolve()
+    return next(place for place in (path, *path.parents) if place.exists()).stat().st_dev
 
 
 def actions(context: LaunchContext) -> list[Action]:
@@ -50,11 +57,19 @@ def actions(context: LaunchContext) -> list[Action]:
     if given["record"].lower() != "true":
         return [node]
     topics = [name if name.startswith("/") else prefix + name for name in wanted_topics(settings)]
-    bag = store.with_name(f"{store.stem}-{datetime.now():%Y%m%d-%H%M%S}")
+    folder = Path(given["bag_folder"] or store.parent).expanduser()
+    bag = folder / f"{store.stem}-{datetime.now():%Y%m%d-%H%M%S}"
     # Jazzy brought this flag, and deprecated topics without it.
     flag = [] if os.environ.get("ROS_DISTRO") in ("humble", "iron") else ["--topics"]
     command = ["ros2", "bag", "record", "-o", str(bag), *flag, *topics, *["/clock"] * sim_time]
-    return [node, ExecuteProcess(cmd=command, output="screen")]
+    recorder = ExecuteProcess(cmd=command, output="screen")
+    if disk_of(bag) != disk_of(store):
+        return [node, recorder]
+    warning = (
+        f"warning: the bag {bag} grows without bound, and shares the store's disk; once that is "
+        "full, no trajectory can be saved. Give a bag_folder on another disk"
+    )
+    return [LogInfo(msg=warning), node, recorder]
 
 
 def generate_launch_description() -> LaunchDescription:

@@ -11,9 +11,9 @@ from typing import NoReturn
 from .. import __version__
 from ..errors import Error, printable
 from ..threads import prefer_one_blas_thread
-from . import benchmark, curate, demo, export, init, inspect, merge, replay, simulate
+from . import benchmark, curate, demo, export, init, inspect, merge, replay, simulate, status
 
-_COMMANDS = (replay, inspect, init, export, curate, merge, demo, simulate, benchmark)
+_COMMANDS = (replay, inspect, init, export, curate, merge, status, demo, simulate, benchmark)
 _PACKAGES = {"yaml": "PyYAML", "jinja2": "Jinja2", "backports": "rosbags", "lz4": "rosbags"}
 
 
@@ -40,9 +40,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
     try:
-        status = int(options.run(options))
+        code = int(options.run(options))
         sys.stdout.flush()
-        return status
+        return code
     except BrokenPipeError:  # As under `| head`.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0

@@ -4,9 +4,11 @@ A gain is handed on only after its check. One that fails leaves the last good on
 does an unchecked one, if the last good one was checked.
 """
 
+import threading
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 
 from .. import findings, pipeline
@@ -47,6 +49,7 @@ class Checker:
         self._job: Job | None = None  # Kept until its check is done.
         self._rechecks, self._due = 0, 0.0
         self._is_saved = True
+        self._busy = threading.RLock()
         self.worker = Worker(self.step, self._on_failure, log)
 
     def offer(self, job: Job) -> None:
@@ -54,8 +57,26 @@ class Checker:
         self._waiting.append(job)
         self.worker.wake()
 
+    @contextmanager
+    def idle(self) -> Iterator[None]:
+        """Finish the checks that are due, and hold off any other meanwhile.
+
+        If the trajectories have changed by then, a check that failed is not tried again.
+        """
+        with self._busy:
+            if self._waiting:
+                self.worker.attempt()
+            revision = self._held.revision
+            yield
+            if revision != self._held.revision:
+                self._job = None
+
     def step(self) -> None:
         """Check the newest scores, or again those whose check failed. Raises if it fails."""
+        with self._busy:
+            self._step()
+
+    def _step(self) -> None:
         if self._waiting:
             self._job, self._rechecks, self._due = self._waiting.pop(), 0, 0.0
         if not self._is_saved:
@@ -121,7 +142,8 @@ class Checker:
                 gain = before.gain.stale(reason)
             else:
                 K = robot_gain(job.settings, analysis.static.synthesis.gain)[0][0]
-                gain = LastGood(K.tolist(), number, "", verdict=check.verdict.value)
+                verdict = check.verdict.value
+                gain = LastGood(K.tolist(), number, "", verdict=verdict, made=time.monotonic())
         update = Update(number, job.settings, analysis, gain, controller, job.notes)
         with self._held.unless_reset(job.resets) as is_current:
             if is_current:
@@ -175,4 +197,5 @@ def _new_controller(
         verdict=checked.check.verdict.value,
         signals=plain_data(signals_part(job.settings)),
         findings=on_data,
+        made=time.monotonic(),
     )

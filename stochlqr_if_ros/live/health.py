@@ -1,5 +1,6 @@
 """Health reports, and which of them are news."""
 
+import math
 import re
 import time
 from collections import Counter
@@ -9,15 +10,20 @@ from enum import IntEnum
 
 from ..errors import listed
 from ..findings import Finding
+from ..report.document import Document
+from ..store.pruning import SAMPLES, WHOLE
 from ..timeline.tally import DROPS
 from ..validation.decide import Verdict
 from .held import HeldTrajectories
+from .limit import MEGABYTE
+from .restart import for_the_node, with_restart
 from .solver import Solver
 
 _REPEAT_AFTER = 300.0
 _RECENT = 10.0
 _MOST_REMEMBERED = 1000
-_CHOSEN = ("paused", "gate closed", "condition not met", "idle")  # Drops that the user asked for.
+# Drops that the user asked for.
+_CHOSEN = ("paused", "gate closed", "condition not met", "idle", SAMPLES, WHOLE)
 
 
 class Level(IntEnum):
@@ -46,7 +52,7 @@ class Status:
         values: Mapping[str, object] | None = None,
         level: Level = Level.WARN,
     ) -> "Status":
-        message = " | ".join(finding.text for finding in found) or otherwise
+        message = " | ".join(finding.text for finding in for_the_node(found)) or otherwise
         return cls(name, level if found else Level.OK, message, values or {}, found)
 
 
@@ -80,7 +86,7 @@ class DropWatch:
         recent = [
             r for r, at in sorted(self._grew.items()) if now - at < _RECENT and r not in _CHOSEN
         ]
-        message = "; ".join(f"{reason}: {dropped[reason]} {DROPS[reason]}" for reason in recent)
+        message = "; ".join(with_restart(f"{r}: {dropped[r]} {DROPS[r]}") for r in recent)
         level = Level.WARN if recent else Level.OK
         return Status("drops", level, message or "nothing dropped lately", dropped)
 
@@ -89,10 +95,13 @@ def scoring_statuses(solver: Solver, held: HeldTrajectories) -> Iterator[Status]
     update = solver.latest
     analysis, gain = update.analysis, update.gain
     values = {"update": update.number, "gain update": gain.update, "stale": bool(gain.reason)}
+    for name, kept in (("gain", gain), ("controller", update.controller)):
+        if kept.made is not None:
+            values[f"{name} age"] = round(time.monotonic() - kept.made)
     if analysis and analysis.static and analysis.controller:
         for name, law in (("check", analysis.static), ("controller check", analysis.controller)):
             check = law.check
-            message = f"{check.verdict.value}: {check.reason}"
+            message = with_restart(f"{check.verdict.value}: {check.reason}")
             yield Status(name, _LEVELS.get(check.verdict, Level.WARN), message, check.as_data())
     if solver.failure:
         yield Status.of("gain", [solver.failure], "", values, Level.ERROR)
@@ -103,7 +112,7 @@ def scoring_statuses(solver: Solver, held: HeldTrajectories) -> Iterator[Status]
     else:
         yield Status("gain", Level.OK, "current", values)
     if analysis:
-        texts = {f"warning {k}": found.text for k, found in enumerate(update.warnings, 1)}
+        texts = {f"warning {k}": f.text for k, f in enumerate(for_the_node(update.warnings), 1)}
         yield Status.of("model", update.warnings, "no warnings", texts)
         reasons = analysis.valuation.screening.flags.reasons
         flagged = {
@@ -111,6 +120,33 @@ def scoring_statuses(solver: Solver, held: HeldTrajectories) -> Iterator[Status]
         }
         message = f"flagged: {listed(analysis.dataset.ids[analysis.valuation.flagged][::-1])}"
         yield Status("flags", Level(bool(flagged)), message if flagged else "none", flagged)
-    if held.store:
-        waiting = {"waiting to be saved": held.pending}
-        yield Status.of("store", held.faults, str(held.store.path), waiting, Level.ERROR)
+    if solver.newest:
+        yield _newest_status(solver.newest)
+    yield from _activity_statuses(solver)
+    if store := held.store:
+        figures = {
+            "waiting to be saved": held.pending,
+            "path": store.path,
+            "megabytes": round(store.file_bytes / MEGABYTE, 2),
+        }
+        if limit := solver.settings.store_limit:
+            figures |= {"limit": f"{limit:g}", **{r: held.deleted[r] for r in (SAMPLES, WHOLE)}}
+        level = Level.ERROR if held.faults else Level.WARN
+        found = [*held.faults, *solver.limit.faults]
+        yield Status.of("store", found, str(store.path), figures, level)
+
+
+def _newest_status(entry: Document) -> Status:
+    """All are numbers, so that tools can plot them. The `flags` status does the warning."""
+    score = entry["if_stoch"] if math.isnan(entry["exact"]) else entry["exact"]
+    values = {"id": entry["id"], "score": score}
+    values |= {key: entry[key] for key in ("value", "deviation", "weight", "if_stoch")}
+    values["flagged"] = int(entry["flagged"])
+    return Status("newest", Level.OK, f"trajectory {entry['id']}", values)
+
+
+def _activity_statuses(solver: Solver) -> Iterator[Status]:
+    now = solver.activity
+    yield Status.of("recording", now.on_recording, "on", {"recording": int(now.recording)})
+    values = {"waiting": now.waiting, "lag": round(now.lag, 1)}
+    yield Status.of("solver", now.on_lag, "working" if now.lag else "up to date", values)

@@ -1,8 +1,9 @@
 """The last K and the last controller that were let through, and how a store keeps them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
+from .. import findings
 from ..findings import Finding
 from ..report.document import Document, signals_part
 from ..results import Analysis
@@ -12,6 +13,7 @@ from ..validation.decide import Verdict
 
 NO_DATA = "there are no trajectories yet"
 _RESTARTED = "the node has restarted, and has not checked it again yet"
+_LAGGING = 5.0  # Seconds. An update usually takes one or two.
 _UNCHECKED = Verdict.UNCHECKED.value
 _OPERATING_POINT = (
     *("state.signals", "input.signals", "state.offset", "input.offset"),
@@ -30,6 +32,7 @@ class LastGood:
     verdict: str | None = None  # Its own. None with no law, or if an earlier release saved none.
     signals: Document | None = None  # The signals, offsets and limits that it was designed for.
     findings: tuple[Finding, ...] = ()  # On the data that it was designed from.
+    made: float | None = None  # The monotonic time of its check; None if that was before a restart.
 
     @property
     def is_checked(self) -> bool:
@@ -40,6 +43,27 @@ class LastGood:
 
 
 @dataclass(frozen=True)
+class Activity:
+    """What the node is doing, whatever its gain is."""
+
+    recording: bool = True
+    waiting: int = 0  # Trajectories that are closed, but in no update yet.
+    lag: float = 0.0  # Seconds for which trajectories or settings have waited.
+
+    @property
+    def on_recording(self) -> tuple[Finding, ...]:
+        return () if self.recording else (findings.PAUSED(),)
+
+    @property
+    def on_lag(self) -> tuple[Finding, ...]:
+        return (findings.SOLVER_LAGS(time=_LAGGING),) if self.lag > _LAGGING else ()
+
+    @property
+    def warnings(self) -> tuple[Finding, ...]:
+        return *self.on_recording, *self.on_lag
+
+
+@dataclass(frozen=True)
 class Update:
     number: int
     settings: Settings
@@ -47,6 +71,7 @@ class Update:
     gain: LastGood
     controller: LastGood
     notes: tuple[Finding, ...] = ()  # On how the node ran the pipeline.
+    activity: Activity = field(default_factory=Activity)  # As it was when this was published.
 
     @property
     def warnings(self) -> tuple[Finding, ...]:

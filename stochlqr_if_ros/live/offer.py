@@ -14,7 +14,7 @@ from ..findings import Finding
 from ..results import Analysis
 from ..settings import Settings
 from .held import HeldTrajectories
-from .last_good import LastGood, Update
+from .last_good import Activity, LastGood, Update
 
 _PATIENCE = 60.0  # Seconds that data may wait to be scored: far longer than a usual solve.
 _CHECKS_AHEAD = 2  # New data wait for the check that is under way, and then for their own.
@@ -31,6 +31,7 @@ class Job:
     revision: int
     resets: int
     begun: float  # The monotonic time just before the trajectories were taken in.
+    next_id: int  # The first that was not among them.
 
 
 class Offer:
@@ -38,9 +39,11 @@ class Offer:
         self,
         held: HeldTrajectories,
         first: Update,
-        publish: Callable[[Update], None],
+        publish: Callable[[Update], object],
         publish_controller: Callable[[Settings, LastGood], None],
+        is_new: bool,
     ) -> None:
+        """Unless the node `is_new`, an update of what its store holds is on its way."""
         self._held, self._publish, self._publish_controller = held, publish, publish_controller
         self._lock = threading.RLock()
         self.kept = first  # As the checks left it, whatever has gone wrong since.
@@ -50,8 +53,11 @@ class Offer:
         self._behind_since: float | None = None
         self._on_data: tuple[Finding, ...] = ()  # The findings on the newest trajectories.
         self._faults: Sequence[Finding] = ()
-        self._has_news = False  # Until then, what a store kept is not published.
-        self._summary_state: object = first.number, ()
+        self._has_news = is_new  # Until then, what a store kept is not published.
+        self._is_restored = not is_new  # Likewise the summary, which a controller may precede.
+        self._next_id = held.next_id  # The first that is in no update.
+        self._recording = True
+        self._summary_state: object = first.number, (), ()
         self._controller_state: object = None
 
     @property
@@ -59,6 +65,18 @@ class Offer:
         """That of scoring or checking, until an update has succeeded."""
         with self._lock:
             return next((self._setbacks[c][0] for c in _FAILURES if c in self._setbacks), None)
+
+    @property
+    def activity(self) -> Activity:
+        with self._lock:
+            held, since = self._held, self._behind_since
+            waiting = held.pending + held.next_id - self._next_id
+            lag = 0.0 if since is None else time.monotonic() - since
+            return Activity(self._recording, waiting, lag)
+
+    def set_recording(self, recording: bool) -> None:
+        with self._lock:
+            self._recording = recording
 
     def start(self, settings: Settings) -> None:
         """Take the settings of the first update, in which any open slices are closed."""
@@ -76,7 +94,8 @@ class Offer:
         with self._lock:
             self._faults = faults
             shown = self._revision, self.kept.settings
-            if not self._held.pending and shown == (self._held.revision, settings):
+            is_shown = not self._is_restored and shown == (self._held.revision, settings)
+            if is_shown and not self._held.pending:
                 self._behind_since = None
             elif self._behind_since is None:
                 self._behind_since = time.monotonic()
@@ -93,7 +112,8 @@ class Offer:
         """Publish an update, which ends the setbacks from before its `job` was begun."""
         with self._lock:
             self.kept, self._on_data, self._has_news = update, on_data, True
-            self._revision, self._resets = job.revision, job.resets
+            self._is_restored = False
+            self._revision, self._resets, self._next_id = job.revision, job.resets, job.next_id
             self._setbacks = {c: own for c, own in self._setbacks.items() if own[1] > job.begun}
             is_behind = self._held.pending or self._held.revision != job.revision
             self._behind_since = max(self._behind_since or 0, job.begun) if is_behind else None
@@ -132,8 +152,13 @@ class Offer:
             offered = replace(controller, findings=(*found, *self._faults))
             self._publish_controller(kept.settings, offered)
             self._controller_state = state
-        if (kept.number, obstacles) != self._summary_state:
+        activity = self.activity
+        if not obstacles and self._is_restored:
+            return
+        if (kept.number, obstacles, activity.warnings) != self._summary_state:
             notes = (*kept.notes, *obstacles)
-            self.latest = replace(kept, gain=gain, controller=controller, notes=notes)
+            self.latest = replace(
+                kept, gain=gain, controller=controller, notes=notes, activity=activity
+            )
             self._publish(self.latest)
-            self._summary_state = kept.number, obstacles
+            self._summary_state = kept.number, obstacles, activity.warnings

@@ -7,12 +7,16 @@ import numpy as np
 from .. import findings
 from ..core.arrays import Floats
 from ..findings import Finding
-from ..report.document import FORMAT, Document, model_part, signals_part, trajectory_entry
+from ..report.document import FORMAT, Document, model_part, signals_part, trajectory_entries
 from ..results import Analysis
 from ..settings import Settings
 from .last_good import LastGood, Update
+from .restart import for_the_node
 
 COLUMNS = ("id", "steps", "if_stoch", "if_fixed", "exact", "flagged", "regret", "quarantined")
+VALUE_COLUMNS = ("id", "value", "weight", "retained")
+_RECENT = 8  # Trajectories, which with all else fill a small terminal.
+_RECENT_KEYS = ("id", "steps", "value", "deviation", "flagged", "quarantined", "reason")
 
 
 def score_rows(analysis: Analysis | None) -> Floats:
@@ -28,6 +32,14 @@ def score_rows(analysis: Analysis | None) -> Floats:
     return np.array([known[name] for name in COLUMNS], dtype=float).T
 
 
+def value_rows(analysis: Analysis | None) -> Floats:
+    if analysis is None:
+        return np.empty((0, len(VALUE_COLUMNS)))
+    own = analysis.valuation
+    values = analysis.dataset.ids, own.scores["value"], own.weights, own.retained
+    return np.array(values, dtype=float).T
+
+
 def _kept_controller(kept: LastGood) -> Document | None:
     state = {"update": kept.update, "stale": bool(kept.reason), "reason": kept.reason or None}
     return {**kept.law, **state} if kept.law else None
@@ -41,7 +53,7 @@ def controller_message(settings: Settings, kept: LastGood, stamp: float) -> Docu
         **(kept.signals or signals_part(settings)),
         "period": kept.period,
         "controller": _kept_controller(kept),
-        **findings.as_data(kept.findings),
+        **findings.as_data(for_the_node(kept.findings)),
     }
 
 
@@ -53,7 +65,8 @@ def summary(
     `faults` are those of the topics, the clocks and the store.
     """
     analysis, gain = update.analysis, update.gain
-    model = model_part(analysis)
+    model, activity = model_part(analysis), update.activity
+    recent = trajectory_entries(analysis, slice(-_RECENT, None)) if analysis else []
     # What a person looks for comes first, since `ros2 topic echo` cuts a long string short.
     return {
         "format": FORMAT,
@@ -64,13 +77,17 @@ def summary(
         "gain": {"update": gain.update, "stale": bool(gain.reason), "reason": gain.reason or None},
         "gain_problem": gain.reason or None,
         "gain_verdict": gain.verdict,
+        "recording": activity.recording,
+        "waiting": activity.waiting,
+        "lag": activity.lag,
         "stamp": stamp,
         **(update.controller.signals or signals_part(update.settings)),
         **model,
         "period": update.controller.period or model["period"],
         "K": gain.law,
         "controller": _kept_controller(update.controller),
-        "newest": trajectory_entry(analysis, len(analysis.dataset.ids) - 1) if analysis else None,
+        "newest": recent[-1] if recent else None,
+        "recent": [{key: entry[key] for key in _RECENT_KEYS} for entry in recent],
         "dropped": dropped,
-        **findings.as_data([*update.warnings, *faults]),
+        **findings.as_data(for_the_node([*update.warnings, *activity.warnings, *faults])),
     }

@@ -15,6 +15,7 @@ from .. import findings
 from ..errors import SettingsError
 from ..findings import Finding
 from ..live.health import Status
+from ..live.pace import SHORTEST_PAUSE, next_pause
 from ..settings import Settings
 from ..timeline.intake import Intake, wanted_topics
 from ..timeline.sources import CLOCK_SOURCE
@@ -44,6 +45,8 @@ class Listener:
             self._taps[topic] = Tap(node, topic, self.intake, patience)
         self._lead = next(iter(self._taps.values()))
         self._closed_at = 0  # The lead's message count when quiet last closed a trajectory.
+        self._polled_at = time.monotonic()
+        self.pause = SHORTEST_PAUSE  # Seconds until the next poll.
         self._next_look, self._ignores_clock = 0.0, False
         self._skew, self._correction = time.monotonic_ns() - time.time_ns(), 0
 
@@ -52,16 +55,22 @@ class Listener:
         skew = time.monotonic_ns() - time.time_ns()
         if abs(skew - self._skew - self._correction) > _CLOCK_STEP:
             self._correction = skew - self._skew
-        heard = sum(tap.messages for tap in self._taps.values())
-        for tap in self._taps.values():
-            tap.drain(self._correction)
+        busiest = max(tap.drain(self._correction) for tap in self._taps.values())
         self._follow_graph()
+        self._pace(busiest)
         lead = self._lead
         if lead.messages > self._closed_at and time.monotonic() - lead.last_heard > self._quiet:
             self._closed_at, end_trajectory = lead.messages, True
-        if end_trajectory or heard < sum(tap.messages for tap in self._taps.values()):
+        if end_trajectory or busiest:
             return self.intake.advance(final=end_trajectory)
         return []
+
+    def _pace(self, count: int) -> None:
+        """`count` is the most that one topic has just given."""
+        now = time.monotonic()
+        is_complete = all(tap.is_connected for tap in self._taps.values())
+        rate = count / (now - self._polled_at) if is_complete else 0.0
+        self.pause, self._polled_at = next_pause(self.intake.settings, self.pause, rate), now
 
     def _follow_graph(self) -> None:
         clock, now = CLOCK_SOURCE.origin, time.monotonic()

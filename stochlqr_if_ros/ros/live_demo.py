@@ -12,7 +12,7 @@ from std_msgs.msg import String
 from ..errors import Error
 from ..report.columns import figure
 from .loopback import NODE, SIMULATOR, joined_domain, ros_arguments, running
-from .outputs import LATCHED
+from .qos import LATCHED
 
 _FLIGHTS = 16
 _PATIENCE = 60.0

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from functools import partial
 from typing import Any
 
+from rcl_interfaces.msg import SetParametersResult
 from rcl_interfaces.srv import SetParametersAtomically
 from rclpy.clock import Clock, ClockType  # type: ignore[attr-defined]  # Humble has it only here.
 from rclpy.node import Node
@@ -17,7 +18,7 @@ from ..live.health import DropWatch, Status, scoring_statuses
 from ..live.held import HeldTrajectories
 from ..live.last_good import Update
 from ..live.solver import Solver
-from ..settings import Settings
+from ..settings import Settings, nanoseconds
 from ..store import Store
 from ..timeline.trajectory import Trajectory
 from .listener import Listener
@@ -25,7 +26,6 @@ from .outputs import Outputs
 from .parameters import Changes, declare_settings, read_settings
 from .services import offer_service, requested_ids
 
-_POLL_SECONDS = 0.1
 _LAST_UPDATE_SECONDS = 3.0  # Within the five that `ros2 launch` allows after SIGINT.
 
 
@@ -40,7 +40,8 @@ class InfluenceNode(Node):
         declare_settings(self, settings, config)
         settings = store.close_slices(settings) if store else settings
         self._listener, self._changes = Listener(self, settings), Changes(self, settings)
-        self._held, self._drops = HeldTrajectories(store, settings.window), DropWatch()
+        self._held = HeldTrajectories(store, settings.window, settings.retain)
+        self._drops = DropWatch()
         self._outputs = Outputs(self)
         self._faults: Sequence[Finding] = ()  # For the solver's thread, which cannot ask the taps.
         self._solver = Solver(
@@ -51,7 +52,9 @@ class InfluenceNode(Node):
             self._outputs.publish_controller,
             lambda store, now: save_changes(store, self._configured, now),
             self._outputs.log_traceback,
+            self._outputs.announce,
         )
+        self._set_recording(not (store and store.get("paused")))
         self._solving = False
         self._start_solving()
         offer_service(self, Trigger, "~/end_trajectory", self._end_trajectory)
@@ -60,7 +63,7 @@ class InfluenceNode(Node):
         offer_service(self, SetParametersAtomically, "~/remove", partial(self._remove, True))
         offer_service(self, SetParametersAtomically, "~/restore", partial(self._remove, False))
         steady = Clock(clock_type=ClockType.STEADY_TIME)
-        self.create_timer(_POLL_SECONDS, self._poll, clock=steady)
+        self._poller = self.create_timer(self._listener.pause, self._poll, clock=steady)
         self.create_timer(1.0, self._report, clock=steady)
 
     def _start_solving(self) -> None:
@@ -81,6 +84,9 @@ class InfluenceNode(Node):
 
     def _poll(self) -> None:
         self._take(self._listener.poll())
+        if (pause := nanoseconds(self._listener.pause)) != self._poller.timer_period_ns:
+            self._poller.timer_period_ns = pause
+            self._poller.reset()
         if settings := self._changes.applied():
             self._solver.settings = settings
             self._solver.wake()
@@ -90,10 +96,11 @@ class InfluenceNode(Node):
 
     def _dropped(self) -> Counter[str]:
         tallies = self._listener.intake.tally, self._held.tally
-        return sum((Counter(dict(tally.dropped)) for tally in tallies), Counter())
+        return sum((Counter(dict(tally.dropped)) for tally in tallies), self._held.deleted)
 
     def _publish(self, update: Update) -> None:
-        faults = [*self._faults, *self._held.faults, *self._setting_faults(update.settings)]
+        on_store = *self._held.faults, *self._solver.limit.faults
+        faults = [*self._faults, *on_store, *self._setting_faults(update.settings)]
         self._outputs.publish(update, self._dropped(), faults)
 
     def _report(self) -> None:
@@ -108,9 +115,16 @@ class InfluenceNode(Node):
         self._take(closed := self._listener.poll(end_trajectory=True))
         return f"closed a trajectory of {closed[-1].steps} steps" if closed else "none was open"
 
+    def _set_recording(self, recording: bool) -> list[Trajectory]:
+        self._solver.set_recording(recording)
+        return self._listener.intake.set_recording(recording)
+
     def _record(self, request: Any) -> str:
-        self._take(self._listener.poll() + self._listener.intake.set_recording(request.data))
-        return "recording" if request.data else "paused"
+        self._take(self._listener.poll() + self._set_recording(request.data))
+        is_saved = self._held.with_store(lambda store: store.put({"paused": not request.data}))
+        self._report()
+        state = "recording" if request.data else "paused"
+        return state if is_saved else f"{state}, but only until a restart: the store is unusable"
 
     def _reset(self, _: Any) -> str:
         self._take(self._listener.poll(end_trajectory=True))
@@ -121,6 +135,12 @@ class InfluenceNode(Node):
         self._held.set_removed(requested_ids(request), removed)
         self._solver.wake()
         return "removed" if removed else "restored"
+
+    def set_parameters_atomically(self, parameter_list: Any) -> SetParametersResult:
+        """Our own check goes first, since it says more than that of a declared range."""
+        if not (result := self._changes.check(parameter_list)).successful:
+            return result
+        return super().set_parameters_atomically(parameter_list)
 
     def finish(self) -> None:
         """Close the open trajectory, save it, and publish the last update."""

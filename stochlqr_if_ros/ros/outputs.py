@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
-from rclpy.qos import DurabilityPolicy, QoSProfile
+from rclpy.qos import QoSProfile
 from std_msgs.msg import Float64MultiArray, MultiArrayDimension, String
 
 from ..core.arrays import Floats
@@ -15,13 +15,20 @@ from ..errors import printable
 from ..findings import Finding
 from ..live.health import Level, News, Status
 from ..live.last_good import LastGood, Update
-from ..live.summary import COLUMNS, controller_message, score_rows, summary
-from ..report.document import strict_json
+from ..live.summary import (
+    COLUMNS,
+    VALUE_COLUMNS,
+    controller_message,
+    score_rows,
+    summary,
+    value_rows,
+)
+from ..report.document import Document, strict_json
 from ..results import Analysis
 from ..settings import Settings
+from .qos import LATCHED, MOST_ANNOUNCED
 
 _MENTION_SECONDS = 10.0
-LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
 def _matrix(values: Floats, rows: str, columns: str) -> Float64MultiArray:
@@ -38,6 +45,9 @@ class Outputs:
     def __init__(self, node: Node) -> None:
         self._node, self._news = node, News()
         self._scores = node.create_publisher(Float64MultiArray, "~/scores", LATCHED)
+        self._values = node.create_publisher(Float64MultiArray, "~/values", LATCHED)
+        kept = QoSProfile(depth=MOST_ANNOUNCED, durability=LATCHED.durability)
+        self._trajectory = node.create_publisher(String, "~/trajectory", kept)
         self._gain = node.create_publisher(Float64MultiArray, "~/gain", LATCHED)
         self._controller = node.create_publisher(String, "~/controller", LATCHED)
         self._summary = node.create_publisher(String, "~/summary", LATCHED)
@@ -47,6 +57,10 @@ class Outputs:
 
     def publish_scores(self, analysis: Analysis | None) -> None:
         self._scores.publish(_matrix(score_rows(analysis), "trajectory", ",".join(COLUMNS)))
+        self._values.publish(_matrix(value_rows(analysis), "trajectory", ",".join(VALUE_COLUMNS)))
+
+    def announce(self, entry: Document) -> None:
+        self._trajectory.publish(String(data=strict_json(entry)))
 
     def publish_controller(self, settings: Settings, kept: LastGood) -> None:
         if kept.law:

@@ -6,7 +6,12 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
-from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
+from rcl_interfaces.msg import (
+    FloatingPointRange,
+    IntegerRange,
+    ParameterDescriptor,
+    SetParametersResult,
+)
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 
@@ -16,6 +21,7 @@ from ..findings import Finding
 from ..settings import CHANGEABLE, FIELDS, Settings
 from ..settings.blocks import foreign_keys, our_values
 from ..settings.files import read_blocks, read_config
+from ..settings.parse import Ranged
 
 _CONFIG = "A parameter file, read as the replayer reads it. Other parameters override it."
 
@@ -66,6 +72,13 @@ def _declare(node: Node, key: str, value: Any, description: str) -> None:
     descriptor = ParameterDescriptor(
         description=description, read_only=key not in CHANGEABLE, dynamic_typing=True
     )
+    check = FIELDS[key].metadata["parse"] if key in FIELDS else None
+    if isinstance(check, Ranged) and check.is_whole:
+        whole = IntegerRange(from_value=int(check.low), to_value=int(check.high), step=1)
+        descriptor.integer_range = [whole]
+    elif isinstance(check, Ranged):
+        real = FloatingPointRange(from_value=float(check.low), to_value=float(check.high))
+        descriptor.floating_point_range = [real]
     node.declare_parameter(key, value, descriptor, ignore_override=True)
 
 
@@ -74,24 +87,32 @@ class Changes:
 
     def __init__(self, node: Node, settings: Settings) -> None:
         self._node, self.base, self._dirty = node, settings, False
-        node.add_on_set_parameters_callback(self._check)
+        node.add_on_set_parameters_callback(self._accept)
 
-    def _check(self, parameters: list[Parameter[Any]]) -> SetParametersResult:
+    def check(self, parameters: Sequence[Parameter[Any]]) -> SetParametersResult:
+        """Against each other, and against those that were changed before."""
         values = {p.name: _plain(p) for p in parameters if p.name in CHANGEABLE}
         try:
             if None in values.values():
                 raise SettingsError("a setting cannot be unset; give it a value")
             if values and self.base.open_slices:
                 raise SettingsError("the number of signals is not known yet; wait for messages")
-            self.base.changed(values).checked()
+            self._current().changed(values).checked()
         except Error as error:
             return SetParametersResult(successful=False, reason=str(error))
-        self._dirty |= bool(values)
         return SetParametersResult(successful=True)
+
+    def _accept(self, parameters: list[Parameter[Any]]) -> SetParametersResult:
+        result = self.check(parameters)
+        self._dirty |= result.successful and any(p.name in CHANGEABLE for p in parameters)
+        return result
 
     def applied(self) -> Settings | None:
         """The new settings, if a parameter has changed since the last call."""
         if not self._dirty:
             return None
         self._dirty = False
+        return self._current()
+
+    def _current(self) -> Settings:
         return self.base.changed({key: _plain(self._node.get_parameter(key)) for key in CHANGEABLE})

@@ -18,7 +18,7 @@ from std_msgs.msg import Float64MultiArray, String
 from ..core.arrays import Floats
 from ..errors import Error
 from .definitions import message_class
-from .outputs import LATCHED
+from .qos import LATCHED
 
 IDLE_SUBSCRIBER = f"{__name__}:idle_subscriber"
 
@@ -40,6 +40,8 @@ class Probe:
         self.summaries: list[dict[str, Any]] = []
         self.summary_times: list[float] = []
         self.scores: dict[str, Floats] = {}
+        self.values: dict[str, Floats] = {}
+        self.judged: list[dict[str, Any]] = []
         self.gain: Floats | None = None
         self.controllers: list[dict[str, Any]] = []
         self.statuses: dict[str, Any] = {}
@@ -47,6 +49,8 @@ class Probe:
         qos = QoSProfile(depth=100, durability=LATCHED.durability)
         self.node.create_subscription(String, f"{target}/summary", self._on_summary, qos)
         self.node.create_subscription(Float64MultiArray, f"{target}/scores", self._on_scores, qos)
+        self.node.create_subscription(Float64MultiArray, f"{target}/values", self._on_values, qos)
+        self.node.create_subscription(String, f"{target}/trajectory", self._on_trajectory, qos)
         self.node.create_subscription(Float64MultiArray, f"{target}/gain", self._on_gain, qos)
         self.node.create_subscription(String, f"{target}/controller", self._on_controller, qos)
         self.node.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, 10)
@@ -76,8 +80,13 @@ class Probe:
         self.controllers.append(json.loads(message.data))
 
     def _on_scores(self, message: Any) -> None:
-        names = message.layout.dim[1].label.split(",")
-        self.scores = dict(zip(names, _matrix(message).T, strict=True))
+        self.scores = _columns(message)
+
+    def _on_values(self, message: Any) -> None:
+        self.values = _columns(message)
+
+    def _on_trajectory(self, message: String) -> None:
+        self.judged.append(json.loads(message.data))
 
     def _on_gain(self, message: Any) -> None:
         self.gain = _matrix(message)
@@ -117,6 +126,10 @@ class Probe:
         if must and not condition():
             said = {name: status.message for name, status in self.statuses.items()}
             raise Error(f"the node did not respond in {seconds:g} s; its diagnostics: {said}")
+
+
+def _columns(message: Any) -> dict[str, Floats]:
+    return dict(zip(message.layout.dim[1].label.split(","), _matrix(message).T, strict=True))
 
 
 def _matrix(message: Any) -> Floats:

@@ -1,6 +1,7 @@
 """A raw subscription that follows its topic's publishers in type and QoS."""
 
 import time
+from collections import deque
 from itertools import pairwise
 from typing import Any
 
@@ -25,6 +26,7 @@ except ImportError:  # Humble.
     from rclpy.qos_event import SubscriptionEventCallbacks  # type: ignore[no-redef,import-not-found,unused-ignore]
 
 _INTERLEAVED = 10
+_RATE_BATCHES = 10  # The rate is that of the last few seconds.
 _GRACE = 2.0  # Seconds for discovery, before a missing topic is a fault.
 
 
@@ -50,10 +52,8 @@ class Tap:
         self._arrived: list[tuple[int, bytes]] = []
         self._started = self.last_heard = time.monotonic()
         self.messages = self._number = self._latest = 0
-
-        self._interleaved = (
-            0  # Times that the numbering went back while there were several publishers.
-        )
+        self._interleaved = 0  # Times that the numbering went back, with several publishers.
+        self._counts: deque[tuple[int, int]] = deque(maxlen=_RATE_BATCHES)  # (arrival, messages)
 
     @property
     def is_connected(self) -> bool:
@@ -151,15 +151,19 @@ class Tap:
         self._latest = numbers[-1]
         self._number = numbers[-1] if self._publishers == 1 else 0
 
-    def drain(self, correction: int) -> None:
-        """Feed the intake. `correction` undoes any steps that the system clock has made."""
+    def drain(self, correction: int) -> int:
+        """Feed the intake, and give the count. `correction` undoes the system clock's steps."""
         arrived, self._arrived = self._arrived, []
         if self._polls and self._subscription is not None:
             arrived = self._take_waiting()
         if not arrived:
-            return
+            return 0
         times, raws = zip(*arrived, strict=True)
+        heard_before = self.last_heard
         self.messages, self.last_heard = self.messages + len(raws), time.monotonic()
+        if time.monotonic() - heard_before > self._longest_wait():
+            self._counts.clear()
+        self._counts.append((times[-1] + correction, self.messages))
         try:
             received = np.minimum(np.array(times, dtype=np.int64), time.time_ns()) + correction
             self._intake.feed(self._key, received, raws)
@@ -167,6 +171,24 @@ class Tap:
                 self._intake.tally.notes.pop("signals", None)
         except Error as error:
             self._intake.tally.notes["signals"] = findings.UNUSABLE_TOPIC(cause=error)
+        return len(raws)
+
+    def _interval(self) -> float:
+        """The mean seconds between the last messages; infinite before there are two batches."""
+        if len(self._counts) < 2:
+            return np.inf
+        (first, before), (last, now) = self._counts[0], self._counts[-1]
+        return max(last - first, 1) / 1e9 / (now - before)
+
+    def _longest_wait(self) -> float:
+        """Seconds, after which the stream has stopped and is not merely slow."""
+        return max(_GRACE, 3 * self._interval())
+
+    @property
+    def rate(self) -> float:
+        """Messages a second."""
+        has_stopped = time.monotonic() - self.last_heard > self._longest_wait()
+        return 0.0 if has_stopped else 1 / self._interval()
 
     def faults(self) -> list[Finding]:
         reader = self._intake.readers.get(self._key)
@@ -198,6 +220,7 @@ class Tap:
 
     def status(self) -> Status:
         values = {"type": self._type, "publishers": self._publishers, "messages": self.messages}
+        values["rate"] = round(self.rate, 1)
         state = f"{self.name}: {'receiving' if self.messages else 'waiting'}"
         if faults := self.faults():
             return Status.of(self.name, faults, state, values, Level.ERROR)

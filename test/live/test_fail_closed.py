@@ -1,77 +1,21 @@
 """Whatever goes wrong, and whenever, no gain is offered as current that should not be."""
 
-import json
 import shutil
 import sqlite3
 import time
 from contextlib import closing
-from dataclasses import replace
 
 import pytest
 from plants import codes
+from solvers import SETTINGS, Live
 from support import ROOT
 
 from stochlqr_if_ros import Controller, findings, pipeline
-from stochlqr_if_ros.benchmark.faults import scored_runs
 from stochlqr_if_ros.errors import StoreError
 from stochlqr_if_ros.live import offer, worker
-from stochlqr_if_ros.live.held import HeldTrajectories
-from stochlqr_if_ros.live.solver import Solver
-from stochlqr_if_ros.live.summary import controller_message, summary
-from stochlqr_if_ros.report.document import strict_json
 from stochlqr_if_ros.settings import Settings
-from stochlqr_if_ros.simulation.plants import DC_MOTOR
 from stochlqr_if_ros.store import Store
 from stochlqr_if_ros.validation import stage
-
-SCORED = scored_runs(DC_MOTOR.dataset(0), 1e-3)
-SETTINGS = SCORED.settings.changed({"check_budget": 100, "exact": "never"})
-TRAJECTORIES = SCORED.dataset.trajectories
-
-
-class Live:
-    """A solver without its threads, and all that it publishes."""
-
-    def __init__(self, store, settings=SETTINGS):
-        self.store, self.held = store, HeldTrajectories(store, 0)
-        self.summaries, self.controllers, self.scores, self.log = [], [], [], []
-        self.solver = Solver(
-            self.held,
-            settings,
-            self._on_update,
-            self.scores.append,
-            self._on_controller,
-            log=self.log.append,
-        )
-
-    def _on_update(self, update):
-        self.summaries.append(json.loads(strict_json(summary(update, 0.0, {}, []))))
-
-    def _on_controller(self, settings, kept):
-        if kept.law:
-            self.controllers.append(json.loads(strict_json(controller_message(settings, kept, 1))))
-
-    def add(self, first, last):
-        for trajectory in TRAJECTORIES[first:last]:
-            self.held.offer(replace(trajectory))
-
-    def fly(self, first, last):
-        self.add(first, last)
-        self.solver.step()
-        return self.summaries[-1]
-
-    @property
-    def stale(self):
-        last = self.summaries[-1]
-        both = last["gain"], last["controller"], self.controllers[-1]["controller"]
-        (stale,) = {own["stale"] for own in both}
-        return stale
-
-    def assert_keeps(self, good):
-        assert self.stale
-        assert self.summaries[-1]["K"] == self.store.get("published")["gain"]["K"] == good["K"]
-        assert self.controllers[-1]["controller"]["Kx"] == good["controller"]["Kx"]
-        assert self.store.get("published")["controller"]["law"]["Kx"] == good["controller"]["Kx"]
 
 
 @pytest.fixture

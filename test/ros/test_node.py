@@ -19,6 +19,7 @@ from std_srvs.srv import SetBool, Trigger
 from stochlqr_if_ros.ros.probe import Probe
 from stochlqr_if_ros.settings import CHANGEABLE, FIELDS
 from stochlqr_if_ros.store import Store
+from stochlqr_if_ros.store.pruning import WHOLE
 
 pytestmark = pytest.mark.ros
 RUNS = random_runs(0, count=12)
@@ -108,6 +109,16 @@ def test_parameters_are_described_checked_and_applied(rig):
     ).descriptors
     assert {d.name for d in described if not d.read_only} == set(CHANGEABLE)
     assert all(d.description for d in described)
+    ranges = {
+        d.name: (r.from_value, r.to_value)
+        for d in described
+        for r in (*d.integer_range, *d.floating_point_range)
+    }
+    assert (ranges["history"], ranges["quarantine_share"]) == ((0, 64), (0, 0.5))
+    assert {key for key, f in FIELDS.items() if type(f.default) in (int, float)} <= set(ranges)
+    assert set_parameters(probe, {"terms": ["sign(rate(/x.position[0]))"], "history": 1}).successful
+    assert "needs the state before" in set_parameters(probe, {"history": 0}).reason
+    assert set_parameters(probe, {"terms": [""], "history": 0}).successful
     assert "3 diagonal entries" in set_parameters(probe, {"cost.q": [1.0, 2.0]}).reason
     assert "give a number" in set_parameters(probe, {"cost.q": 5, "ridge": -1.0}).reason
     assert not set_parameters(probe, {"period": 0.5}).successful
@@ -156,13 +167,15 @@ def test_a_signal_saves_the_open_trajectory_and_a_restart_carries_on(rig, signal
     assert scored(fresh, 4)["newest"]["id"] == 3
 
 
-def test_sigkill_loses_nothing_that_was_published(rig, request):
+@pytest.mark.parametrize("limit", [0, 0.15])
+def test_sigkill_loses_nothing_that_was_published(rig, request, limit):
+    """Under a limit, all that is gone has been counted."""
     rng, published, flown = np.random.default_rng(0), {}, 0
     for kill in range(request.config.getoption("--kills")):
         # New names each time, since a killed node lingers in the graph.
         space = f"/life{kill}"
         remaps = "-r", f"__ns:={space}", "-r", f"/x:={space}/x", "-r", f"/u:={space}/u"
-        node = rig.start({"store": rig.store, "window": 50}, *remaps)
+        node = rig.start({"store": rig.store, "window": 50, "store_limit": limit}, *remaps)
         with Probe(f"{space}/influence_node") as probe:
             probe.advertise([(space + name, kind) for name, kind in TOPICS])
             probe.wait_for_subscribers(probe.publishers)
@@ -187,7 +200,13 @@ def test_sigkill_loses_nothing_that_was_published(rig, request):
                 probe.scores["id"].tolist(), probe.scores["steps"].tolist(), strict=True
             )
         with Store(rig.store) as store:
-            assert published.items() <= {t.id: t.steps for t in store.load()}.items()
+            steps = {
+                t.id: len(t.samples.read().inputs) if t.samples else t.steps for t in store.load()
+            }
+            gone = store.deleted()[WHOLE]
+            assert len(steps) + gone == store.next_id() > max(published)
+            assert all(steps.get(key, count) == count for key, count in published.items())
+            assert limit or not gone
 
 
 def test_two_nodes_in_namespaces_with_remapping(rig, tmp_path):
