@@ -4,6 +4,7 @@ import os
 import platform
 from collections.abc import Callable, Iterator
 from dataclasses import asdict
+from functools import partial
 from importlib.util import find_spec
 
 import numpy as np
@@ -11,7 +12,7 @@ import numpy as np
 from ..errors import Error
 from ..report.columns import columns, figure
 from ..threads import BLAS_THREAD_VARIABLES
-from . import speed_jobs, speed_replay, speed_scoring
+from . import speed_jobs, speed_replay, speed_scoring, speed_update
 from .suite import Outcome, Request, Timing, with_progress
 
 
@@ -27,7 +28,7 @@ def _live(name: str) -> Callable[[bool], Iterator[Timing]]:
     return measure
 
 
-ROWS = {
+ROWS: dict[str, Callable[[bool], Iterator[Timing]]] = {
     "rescore": speed_scoring.rescore,
     "many": speed_scoring.many,
     "history": speed_scoring.history,
@@ -36,15 +37,18 @@ ROWS = {
     "rig": speed_jobs.rig,
     "replay": speed_replay.replay,
     "scaling": speed_replay.scaling,
-    **{name: _live(name) for name in ("cpu", "rate", "window", "checked")},
+    "update": speed_update.update,
+    **{name: _live(name) for name in ("cpu", "rate", "window", "retain", "checked")},
 }
 
 
 def run(request: Request) -> Outcome:
     if any(os.environ.get(name, "1") != "1" for name in BLAS_THREAD_VARIABLES):
         raise Error(f"the timings need one BLAS thread; unset {', '.join(BLAS_THREAD_VARIABLES)}")
-    names = with_progress(request.chosen(ROWS), "timings")
-    timings = [timing for name in names for timing in ROWS[name](request.quick)]
+    jobs = dict(ROWS)
+    jobs["flights"] = partial(speed_jobs.flights, request.logs)
+    names = with_progress(request.chosen(jobs), "timings")
+    timings = [timing for name in names for timing in jobs[name](request.quick)]
     rows = [
         [
             t.work,

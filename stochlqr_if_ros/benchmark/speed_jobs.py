@@ -35,6 +35,11 @@ started = time.perf_counter()
 valuator.evaluate(exact=True)
 print(time.perf_counter() - started, file=sys.stderr)
 """
+_READ_TABLES = """
+import scipy.linalg, pyarrow.csv
+for path in sys.argv[1:]:
+    pyarrow.csv.read_csv(path)
+"""
 _COLUMNS = {"state.signals": [f"x{k}" for k in range(6)], "input.signals": ["u0", "u1"]}
 _ROUNDS = 3
 
@@ -122,6 +127,22 @@ def stored_runs(path: Path, runs: Sequence[Run], values: Mapping[str, Any] = _CO
         new.adopt(settings)
         new.add(recorded(settings, runs))
     return path
+
+
+def flights(logs: Sequence[str], quick: bool) -> Iterator[Timing]:
+    """On real logs in CSV, such as NanoBench's flights."""
+    found = (sorted(Path(log).glob("*.csv")) if Path(log).is_dir() else [log] for log in logs)
+    files = [str(file) for some in found for file in some][: 4 if quick else None]
+    if not files:
+        yield Timing("flights: skipped, since no CSV logs were given", np.nan, np.nan, "", "")
+        return
+    with TemporaryDirectory() as folder:
+        config, result = Path(folder, "robot.yaml"), Path(folder, "result.json")
+        ours = _command("init", *files, "-o", config)[0]
+        ours += _command("replay", *files, "--config", config, "--json", result)[0]
+    (baseline,) = _in_turns(lambda: measured(_READ_TABLES, *files)[0])
+    work = f"init and replay --json of {len(files)} real logs"
+    yield Timing(work, ours, baseline, "s", "importing SciPy and reading them with pyarrow")
 
 
 def rig(quick: bool) -> Iterator[Timing]:

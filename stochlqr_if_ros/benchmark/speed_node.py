@@ -29,6 +29,7 @@ from .suite import Timing
 
 _TOPICS = [(feed.topic.name, feed.topic.type) for feed in (ODOMETRY.states, ODOMETRY.inputs)]
 _JOINTS = "sensor_msgs/msg/JointState"
+_QUEUE_FULL = "cannot publish data"  # What Fast DDS says when a reliable publisher times out.
 _HELD = 1000
 _TRAJECTORY_SECONDS = 0.5
 
@@ -146,8 +147,10 @@ def rate(quick: bool) -> Iterator[Timing]:
     for trial in () if quick or lost else (2000, 4000, 5000, 8000, 10_000, 16_000, 20_000):
         try:
             lost, achieved, _ = _sustained(trial, 10, held)
-        except RuntimeError as error:  # From rclpy, when a reliable publisher's queue stays full.
-            limit = f"at {trial} Hz: {str(error).partition(',')[0]}"
+        except RuntimeError as error:
+            if _QUEUE_FULL not in str(error):
+                raise
+            limit = f"at {trial} Hz: the publisher's queue stayed full"
             break
         if lost or achieved < 0.98 * trial:
             limit = f"at {trial} Hz: {lost} lost, {achieved:.0f} Hz sent"
@@ -157,8 +160,16 @@ def rate(quick: bool) -> Iterator[Timing]:
 
 
 def window(quick: bool) -> Iterator[Timing]:
+    yield _memory(quick, "window")
+
+
+def retain(quick: bool) -> Iterator[Timing]:
+    yield _memory(quick, "retain")
+
+
+def _memory(quick: bool, bound: str) -> Timing:
     count, rate = 2000 if quick else 100_000, 2000
-    values = {**ODOMETRY.settings, "split.duration": 2 / rate, "window": 200}
+    values = {**ODOMETRY.settings, "split.duration": 2 / rate, bound: 200}
     with _started(NODE, values) as (probe, pid):
         sizes: list[float] = []
         _stream(probe, rate, 2 * count + 1, each_second=lambda: sizes.append(_megabytes(pid)))
@@ -168,8 +179,8 @@ def window(quick: bool) -> Iterator[Timing]:
             must=False,
         )
         scored = probe.summaries[-1]["newest"]["id"] + 1
-    work = f"node's memory after {scored} trajectories, window 200"
-    yield Timing(work, sizes[-1], sizes[len(sizes) // 10], "MB", "after a tenth of them")
+    work = f"node's memory after {scored} trajectories, {bound} 200"
+    return Timing(work, sizes[-1], sizes[len(sizes) // 10], "MB", "after a tenth of them")
 
 
 def checked(quick: bool) -> Iterator[Timing]:
