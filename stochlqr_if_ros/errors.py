@@ -65,4 +65,6 @@ def first_failure(failures: Mapping[str, str]) -> str:
 
 def printable(text: object) -> str:
     """One line without control characters, so that a log's text cannot drive a terminal."""
-    return "".join(c if c.isprintable() else " " if c.isspace() else "?" for c in str(text))
+    if (line := str(text)).isprintable():
+        return line
+    return "".join(c if c.isprintable() else " " if c.isspace() else "?" for c in line)

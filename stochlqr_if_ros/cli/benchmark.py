@@ -13,7 +13,10 @@ _SUITES = ("paper", "faults", "robots", "machines", "verdicts", "value", "crazyf
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("suite", nargs="?", choices=_SUITES, default="paper", help="default: paper")
     parser.add_argument(
-        "logs", nargs="*", metavar="LOG", help="for crazyflie, NanoBench CSV files; for value, any"
+        "logs",
+        nargs="*",
+        metavar="LOG",
+        help="for crazyflie, NanoBench CSV files; for value and speed, any",
     )
     parser.add_argument(
         "--only", nargs="+", default=[], metavar="NAME", help="these plants or rows"
@@ -30,8 +33,11 @@ def run(options: Namespace) -> int:
     from ..offline.outputs import check_outputs, write_output
     from ..report.document import FORMAT, strict_json
 
-    if bool(options.logs) != (options.suite == "crazyflie") and options.suite != "value":
-        raise Error("the crazyflie suite needs the flights' folder, and only value also takes logs")
+    is_optional = options.suite in ("value", "speed")
+    if bool(options.logs) != (options.suite == "crazyflie") and not is_optional:
+        raise Error(
+            "the crazyflie suite needs the flights' folder, and only value and speed also take logs"
+        )
     if options.figure and (
         options.suite in ("machines", "verdicts", "value", "speed")
         or options.figure[-4:] not in (".png", ".svg", ".pdf")

@@ -4,6 +4,7 @@ Fast iterations propose a solution, and SciPy takes over where they fail. Whiche
 solution counts only if its residual is small and its closed loop is stable.
 """
 
+import threading
 import warnings
 from dataclasses import dataclass
 from typing import Protocol
@@ -15,6 +16,7 @@ from .arrays import Floats, diagonal, inner, solve, symmetric, transposed
 from .lyapunov import DOUBLINGS, is_stable, stationary_covariance
 
 RESIDUAL_LIMIT = 1e-7
+_FILTERS = threading.Lock()  # Two threads that restore the filters out of turn leave warnings off.
 _RESIDUAL_GOAL = 1e-12  # A fast solution that is worse than this gets a second opinion.
 _SMALL, _LARGE_GOAL = 32, 1e-11  # States, and the goal with more than that.
 _SETTLED = 1e-12  # A step this small leaves an error at least five times smaller.
@@ -107,7 +109,7 @@ def _second_opinion(A: Floats, B: Floats, Q: Floats, R: Floats, first: Regulator
     if len(A) > 3 * _SMALL and 2 * np.count_nonzero(A) < A.size:  # Lifted, where it takes seconds.
         return first
     try:
-        with warnings.catch_warnings():
+        with _FILTERS, warnings.catch_warnings():
             warnings.simplefilter("ignore")  # The residual judges an ill-conditioned solve.
             second = _checked(A, B, Q, R, scipy.linalg.solve_discrete_are(A, B, Q, R))
     except (np.linalg.LinAlgError, ValueError):

@@ -49,6 +49,7 @@ class Checker:
         self._job: Job | None = None  # Kept until its check is done.
         self._rechecks, self._due = 0, 0.0
         self._is_saved = True
+        self._log, self._logged = log, ""
         self._busy = threading.RLock()
         self.worker = Worker(self.step, self._on_failure, log)
 
@@ -151,7 +152,16 @@ class Checker:
                 self._offer.take(update, job, on_data)
         if gate.error:
             raise gate.error
+        self._log_failure(analysis)
         return not gate.has_refused
+
+    def _log_failure(self, analysis: Analysis | None) -> None:
+        """One that left a gain unchecked, but not again while the same one lasts."""
+        laws = (analysis.controller, analysis.static) if analysis else ()
+        text = next((law.check.traceback for law in laws if law and law.check.traceback), "")
+        if text and text != self._logged:
+            self._log(text)
+        self._logged = text
 
 
 class _Gate:

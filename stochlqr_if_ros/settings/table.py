@@ -118,8 +118,8 @@ class Settings:
         "time.field", "", parse.text,
         "The field or CSV column that holds the time, if it is not found unaided.")
     time_unit: str = _setting(
-        "time.unit", "auto", parse.choice("auto", "s", "ms", "us", "ns"),
-        "The unit of a numeric time: `s`, `ms`, `us`, `ns` or `auto`.")
+        "time.unit", "auto", parse.choice("auto", "s", "ms", "us", "ns", "min", "h", "days"),
+        "The unit of a numeric time: `s`, `ms`, `us`, `ns`, `min`, `h`, `days` or `auto`.")
     time_lateness: float = _setting(
         "time.lateness", 0.5, parse.number(0, 600),
         "Seconds by which topics may arrive out of order with each other.")

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from traceback import format_exception
 from typing import Any
 
 import numpy as np
@@ -33,6 +34,7 @@ class Check:
     measured: Measurement | None = None
     period: float = np.nan
     is_late: bool = False  # It was given up at the deadline.
+    traceback: str = ""  # If a failure of the numerics or of the store left it unchecked.
 
     @property
     def objection(self) -> str:
@@ -156,7 +158,10 @@ def unchecked(error: Exception, warnings: Sequence[Finding]) -> Check:
     """The check of a gain that could not be measured."""
     is_late = isinstance(error, OutOfTimeError)
     reason = findings.OVER_CHECK_BUDGET().text if is_late else str(error)
-    return _unless_ruled_out(Check(Verdict.UNCHECKED, reason, is_late=is_late), warnings)
+    is_failure = isinstance(error, StoreError | np.linalg.LinAlgError)
+    traceback = "".join(format_exception(error)) if is_failure else ""
+    check = Check(Verdict.UNCHECKED, reason, is_late=is_late, traceback=traceback)
+    return _unless_ruled_out(check, warnings)
 
 
 def _unless_ruled_out(check: Check, warnings: Sequence[Finding]) -> Check:

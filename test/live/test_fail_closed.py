@@ -5,6 +5,7 @@ import sqlite3
 import time
 from contextlib import closing
 
+import numpy as np
 import pytest
 from plants import codes
 from solvers import SETTINGS, Live
@@ -135,12 +136,15 @@ def test_a_failure_after_a_respawn_marks_what_the_store_kept(live, monkeypatch):
     later.assert_keeps(live.summaries[-1])
 
 
-def test_a_check_that_a_busy_store_spoils_is_made_again(live, monkeypatch):
+@pytest.mark.parametrize("error", [StoreError("locked"), np.linalg.LinAlgError("singular")])
+def test_a_check_that_an_error_spoils_is_logged_and_made_again(live, monkeypatch, error):
     monkeypatch.setattr(worker, "_IDLE_SECONDS", 0.0)
     good = live.summaries[-1]
     with monkeypatch.context() as patch:
-        patch.setattr(stage, "Validator", failing(StoreError("locked")))
+        patch.setattr(stage, "Validator", failing(error))
         live.fly(30, 40)
+    (logged,) = live.log
+    assert "in fail\n" in logged
     live.assert_keeps(good)
     assert live.fly(0, 0)["verdict"] == "sound"
     assert not live.stale

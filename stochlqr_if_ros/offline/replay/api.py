@@ -79,7 +79,8 @@ def settings_for(
     stores = [log.files[0] for log in logs if log.kind is Kind.STORE]
     if stores and "state.signals" not in values:
         with Store(stores[0]) as store:
-            values = {**store.stored_values(), **values}
+            own = store.published_values() if len(logs) == 1 else store.stored_values()
+            values = {**own, **values}
     if "state.signals" not in values and all(log.kind is Kind.UNUSABLE for log in logs):
         raise LogError(f"{logs[0].name}: {logs[0].refusal}")
     return with_elements(logs, Settings().changed(values)).checked()

@@ -9,9 +9,11 @@ from hashlib import blake2b
 from ... import findings
 from ...errors import DataError, LogError, first_failure, listed
 from ...findings import Finding
+from ...identification.stage import Carryover
 from ...logs.formats import Kind
 from ...logs.log import Log
 from ...logs.reader import Reduction
+from ...logs.stored import as_published
 from ...logs.tables.joining import separated
 from ...settings import Settings
 from ...store import Store
@@ -43,6 +45,7 @@ class LoadedLogs:
     warnings: list[Finding] = field(default_factory=list)
     failures: dict[str, str] = field(default_factory=dict)
     added: int = 0
+    carryover: Carryover | None = None  # That of the node, if its store is replayed.
 
 
 def load_logs(
@@ -67,7 +70,13 @@ def load_logs(
         unread = [log for log in logs if not joiner.recall(log)]
         for reduction in reduce_logs(unread, known.settings, jobs, scheduler, shows_progress):
             joiner.admit(reduction)
-        return joiner.finish()
+        loaded = joiner.finish()
+    is_one_store = len(logs) == 1 and logs[0].kind is Kind.STORE
+    if is_one_store and (not settings.store or known.is_itself(logs[0])):
+        published = as_published(logs[0], loaded.settings, loaded.trajectories)
+        loaded.trajectories, loaded.carryover, notes = published
+        loaded.warnings += notes
+    return loaded
 
 
 class _Joiner:

@@ -29,7 +29,8 @@ class ReplayOutputs:
         """
         settings = loaded.settings
         gain = None if try_gain is None else gain_to_try(try_gain, settings)
-        scored = pipeline.score(Dataset(settings, loaded.trajectories), settings.exact != "never")
+        dataset = Dataset(settings, loaded.trajectories)
+        scored = pipeline.score(dataset, settings.exact != "never", loaded.carryover)
         valuation = scored.valuation
         if valuation.design is None:
             cause = scored.objection
