@@ -58,18 +58,13 @@ def run(options: Namespace) -> int:
             return ask_roles(roles, varying, sys.stdin, sys.stderr)
 
         proposal = propose(logs, given, advance, ask if options.ask else None)
-    write_output(options.output, _escaped(config_text(proposal.settings, proposal.reasons)))
+    write_output(options.output, config_text(proposal.settings, proposal.reasons))
     common.tell("warning", (found.text for found in each_once(proposal.warnings)))
     for line in _roles(proposal, options):
         print(printable(line), file=sys.stderr if options.output == "-" else sys.stdout)
     if options.output != "-":
         print(common.next_step("replay", *options.logs, "--config", options.output))
     return common.status_after(proposal.failures)
-
-
-def _escaped(config: str) -> str:
-    """YAML allows no bare control character. They occur only in the quoted names of signals."""
-    return "".join(c if c.isprintable() or c == "\n" else f"\\U{ord(c):08x}" for c in config)
 
 
 def _roles(proposal: "Proposal", options: Namespace) -> Iterator[str]:

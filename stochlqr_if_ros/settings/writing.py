@@ -52,5 +52,6 @@ def _scalar(value: Any) -> str:
     if value in (math.inf, -math.inf):
         return str(value).replace("inf", ".inf")
     text = json.dumps(value, ensure_ascii=False)
+    text = "".join(c if c.isprintable() else f"\\U{ord(c):08x}" for c in text)  # As YAML asks.
     # YAML reads 1e-06 as text, and ROS refuses lists that mix types.
     return text.replace("e", ".0e") if isinstance(value, float) and "." not in text else text

@@ -64,9 +64,10 @@ def _stability(m: Measurement) -> str:
 
 def _newest(m: Measurement) -> str:
     count = m.grounds.newest
+    step = f"set window: {count} or reset" if count >= LASTING else "reset, and record afresh"
     return (
         f"the newest {count} trajectories differ from the rest, and the loop does not hold on a "
-        f"model of them alone; if the robot has changed, set window: {count} or reset"
+        f"model of them alone; if the robot has changed, {step}"
     )
 
 

@@ -23,7 +23,7 @@ from .symptoms import Kind, Symptom, Yardstick, moment_symptoms
 
 MIN_TRAJECTORIES = 5  # The fewest that have a median and a spread.
 _ODD = 3.5  # Deviations of the middle half, from which a trajectory is set aside for a while.
-_LARGE_SET = 200  # Among this many, only those past the threshold can hide others.
+_LARGE_SET, _GROSS = 200, 1.25  # Among this many, only those well past the threshold hide others.
 _SET_ASIDE = (0.15, 0.3, 0.4, 0.49)  # The largest share, in each round.
 _MOST_RETURNS = 4
 _MOST_READ = 200  # Flagged trajectories whose samples are read for a reason.
@@ -116,7 +116,10 @@ def _search(dataset: Dataset, holdouts: Holdouts) -> tuple[Bools, Yardstick, lis
         if round_ > 1 and not (deviation[normal] > threshold).any():
             break
         oddity = np.maximum(_oddity(symptoms), least_oddity)
-        is_suspect = (deviation > threshold) | (oddity > _ODD) & is_small
+        if is_small:
+            is_suspect = (deviation > threshold) | (oddity > _ODD)
+        else:
+            is_suspect = (deviation > _GROSS * threshold) | (deviation > threshold) & ~normal
         order = np.lexsort((-oddity, -np.where(deviation > threshold, deviation, 0)))
         aside = order[is_suspect[order]][: max(int(share * count), 1)]
         rest = fittable & ~np.isin(np.arange(count), aside)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.arrays import Bools, Floats, Ints
+from ..core.arrays import Bools, Floats, Ints, leading
 from .forecast import Forecast
 
 _FEWEST, _DRAWS = 4, 5
@@ -24,7 +24,8 @@ def most_valuable(
     Without a forecast, the newest stay.
     """
     kept = np.ones(len(flagged), dtype=bool)
-    may_go = np.arange(len(kept)) < len(kept) - is_live * min(_NEWEST, count // 2)
+    newest = max(_NEWEST, leading(flagged[::-1]))  # A run of flags may yet prove a change.
+    may_go = np.arange(len(kept)) < len(kept) - is_live * min(newest, count // 2)
     for first in (flagged, is_outdated):
         kept[np.flatnonzero(kept & may_go & first)[: max(int(kept.sum()) - count, 0)]] = False
     return _thinned(forecast, kept, count, may_go, _DROPPED_AT_ONCE)

@@ -18,7 +18,7 @@ def test_it_gives_the_commands_json_and_prints_nothing(cli, capsys, tmp_path):
     result = replay(log, config, input_signals=["volts"], history=1, cost={"r": 3})
     assert tuple(capsys.readouterr()) == ("", "")
     assert result.to_dict() == cli.replay(log, values=MOTOR | {"history": 1, "cost.r": 3})
-    assert result.verdict.upper() in repr(result).partition("\n")[0]
+    assert f"K is {result.verdict.upper()}" in repr(result)
 
 
 def test_pairs_of_arrays_are_trajectories():
