@@ -33,11 +33,12 @@ format: .venv/ready
 	.venv/bin/ruff check --fix .
 
 test-jazzy:
-	$(if $(JAZZY_PYTHON),$(MAKE) .venv-jazzy/ready && .venv-jazzy/bin/pytest -q -n 3 -m 'ros and not install',\
+	$(if $(JAZZY_PYTHON),$(MAKE) .venv-jazzy/ready && .venv-jazzy/bin/pytest -q -n 3 -m 'ros and not install and not slow',\
 	@echo "Jazzy is not tested: it needs Python 3.12")
 
 test-humble:
-	$(if $(HUMBLE_PYTHON),$(MAKE) .venv-humble/ready && .venv-humble/bin/pytest -q -n 2 -m 'not ros and not install',\
+	$(if $(HUMBLE_PYTHON),$(MAKE) .venv-humble/ready && .venv-humble/bin/pytest -q -n 2 -m 'not ros and not install and not slow' \
+	--ignore test/benchmark --ignore test/offline/test_public_logs.py,\
 	@echo "Humble's libraries are not tested: they need Python 3.10")
 
 other-venvs: $(if $(JAZZY_PYTHON),.venv-jazzy/ready) $(if $(HUMBLE_PYTHON),.venv-humble/ready)

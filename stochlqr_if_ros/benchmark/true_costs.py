@@ -39,9 +39,13 @@ def proposed_config(logs: Path, given: Mapping[str, Any]) -> Path:
 def initialised(
     folder: Path, runs: Sequence[Run], period: float, given: Mapping[str, Any] | None = None
 ) -> tuple[Path, Path]:
-    """Write the logs, and the config that `init` proposes for them with `given` set."""
+    """Write the logs, and the config that `init` proposes with their signals and `given` set."""
     write_tables(logs := folder / "logs", runs, period)
-    return logs, proposed_config(logs, given or {})
+    names = {
+        "state.signals": [f"x{k}" for k in range(runs[0].states.shape[1])],
+        "input.signals": [f"u{k}" for k in range(runs[0].inputs.shape[1])],
+    }
+    return logs, proposed_config(logs, {**names, **(given or {})})
 
 
 def result_of(logs: Path, config: Path, **settings: Any) -> Document | None:

@@ -66,7 +66,7 @@ def test_a_mujoco_robot_is_held_where_the_memoryless_gain_drops_it():
     assert gains["memoryless"]["ratio"] > 2
     assert gains["memoryless"]["check"]["verdict"] != "sound"
     assert figures["flags"]["all faults"][0] >= 3
-    assert "controller  1/1" in robots_text(figures)
+    assert robots_text(figures).splitlines()[2].split()[:2] == ["controller", "1/1"]
 
 
 def test_verdicts_are_counted_on_robots_drawn_at_random(cli):

@@ -88,6 +88,7 @@ def test_a_track_that_cannot_be_steered_is_named():
             replay(runs, track=track)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["pendulum", "elevator", "wheeled-base"])
 def test_what_init_proposes_takes_a_machine_to_its_set_points(name):
     assert machine(name).flown(0).steady_error < 0.01

@@ -18,6 +18,7 @@ def logs_of(folder, period, runs):
     return folder / "logs"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "style"), [("arm", "errands"), ("flywheel", "tests")])
 def test_a_machine_gets_its_own_forces_and_response(name, style):
     machine, runs = logged(name, style, 100)
@@ -47,6 +48,7 @@ def test_a_clean_linear_motor_gets_no_history_terms_or_prior(cli, tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_a_slow_motor_in_a_fast_noisy_log_gets_a_longer_period(cli, tmp_path):
     rng, runs = np.random.default_rng(3), []
     for k in range(3):

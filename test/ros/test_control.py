@@ -43,6 +43,7 @@ def paced(probe, messages):
         time.sleep(0.05)
 
 
+@pytest.mark.slow
 def test_with_history_the_node_agrees_with_the_replayer_across_a_restart(rig, cli, tmp_path):
     messages, values = run_messages(PLANT.pairs), VALUES | {"history": 4}
     expected = cli.replay(write_bag(tmp_path / "bag", messages), values=values)
@@ -63,6 +64,7 @@ def test_with_history_the_node_agrees_with_the_replayer_across_a_restart(rig, cl
     assert PLANT.ratio(live.Kx, live.Ku) < 1.2
 
 
+@pytest.mark.slow
 def test_an_unsafe_gain_is_held_back_and_a_respawn_keeps_the_change(rig):
     values = VALUES | {"history": 4, "store": rig.store}
     node, probe = rig.start(values), rig.probe()
@@ -114,6 +116,7 @@ def test_a_clock_that_unstamped_states_ought_to_follow_is_named(rig):
     diagnosed(probe, "time", "use_sim_time is off")
 
 
+@pytest.mark.slow
 def test_the_manuals_pilot_adopts_the_controller_and_follows_a_set_point(rig):
     exec((ROOT / "docs/node.md").read_text().split("```python")[1].split("```")[0], manual := {})
     truth = Rig(ROBOTS["quadrotor"](), Flaws(noisy=True, lagging=True))
@@ -153,6 +156,7 @@ def test_the_manuals_pilot_adopts_the_controller_and_follows_a_set_point(rig):
     assert np.mean(positions[-1000:], axis=0) == pytest.approx(goal, rel=0.2)
 
 
+@pytest.mark.slow
 def test_a_full_disk_marks_the_controller_stale_until_its_data_are_used(rig):
     node, probe = rig.start(VALUES | {"history": 4, "store": rig.store}), rig.probe()
     messages = run_messages(PLANT.pairs)

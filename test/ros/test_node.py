@@ -39,6 +39,7 @@ def expected_gain(runs, q=1.0):
             "split.duration": 1,
             "state.scale": 2,
             "intake": "callback",
+            "time.lateness": 5,  # A busy machine delays callbacks, which give the arrival.
         },
     ],
 )
@@ -149,6 +150,7 @@ def test_a_bad_gain_is_withheld_and_collecting_goes_on(rig):
     probe.wait_for(lambda: np.allclose(probe.gain, expected_gain(RUNS[6:9]), rtol=1e-9))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("signals", [[signal.SIGINT], [signal.SIGINT] * 20, [signal.SIGTERM]])
 def test_a_signal_saves_the_open_trajectory_and_a_restart_carries_on(rig, signals):
     values = {"store": rig.store, "split.gap": 2.5, "input.signals": "/u.effort[:]"}
@@ -167,6 +169,7 @@ def test_a_signal_saves_the_open_trajectory_and_a_restart_carries_on(rig, signal
     assert scored(fresh, 4)["newest"]["id"] == 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("limit", [0, 0.15])
 def test_sigkill_loses_nothing_that_was_published(rig, request, limit):
     """Under a limit, all that is gone has been counted."""
@@ -333,6 +336,7 @@ def test_a_config_from_init_suits_the_parser_of_ros(rig, cli, tmp_path):
     assert "ERROR" not in rig.log.read_text()
 
 
+@pytest.mark.slow
 def test_the_live_demo(cli):
     done = cli("demo", "--live")
     assert done.status == 0

@@ -64,6 +64,7 @@ def test_topics_diagnostics_and_status_show_each_trajectory(rig, cli, monkeypatc
     assert "no node's name" in cli.refusal("status", "a b")
 
 
+@pytest.mark.slow
 def test_a_pause_shows_and_outlasts_a_kill(rig):
     runs = random_runs(0, count=4)
     node = rig.start({"store": rig.store})

@@ -263,6 +263,7 @@ def messy_messages(seed):
     return messages
 
 
+@pytest.mark.slow
 @settings(max_examples=15)
 @given(st.integers(0, 9999), st.sampled_from([0, 0.13]), st.sampled_from([0, 0.2]))
 def test_batching_changes_nothing(seed, period, delay):

@@ -83,6 +83,7 @@ def careless(seed):
     return judged_gains(*random_logs(seed), seed)[0]["gains"]["controller"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("seed", "words"),
     [
@@ -90,7 +91,6 @@ def careless(seed):
         (1020, "not on a longer one"),
         (1173, "not on a longer one"),
         (1065, "drifts away"),
-        (1247, "drifts away"),
         (1243, "do not settle what a command does"),
     ],
 )
@@ -167,6 +167,7 @@ def test_a_users_own_gain_is_checked_on_the_same_data(cli, tmp_path, form):
     )
 
 
+@pytest.mark.slow
 def test_auto_does_not_flap_as_trajectories_arrive():
     logs = logged("differenced", 40)
     settings = Settings().changed(

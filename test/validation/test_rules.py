@@ -81,6 +81,7 @@ def test_a_gain_that_fails_on_the_newest_trajectories_is_unsafe():
     assert check_of(runs[-3:], track=["x[0]"])["verdict"] == "sound"
 
 
+@pytest.mark.slow
 def test_the_benchmark_of_machines_counts_traps_apart():
     pytest.importorskip("control.statefbk")  # For a baseline.
     traps = [machines.trap("flywheel", style, 100) for style in ("elsewhere", "changed")]
@@ -93,6 +94,7 @@ def test_the_benchmark_of_machines_counts_traps_apart():
     assert "elsewhere" in machines_text(figures)
 
 
+@pytest.mark.slow
 def test_following_a_remedy_gets_somewhere():
     assert {"remedy": "record more", "improves": True} in verdicts.case(1024)["remedies"]
 

@@ -29,11 +29,13 @@ def fitted(runs, ridge=1e-3):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("plant", [DC_MOTOR, MASS_SPRING_DAMPER, FLIGHT])
 def test_clean_data_is_rarely_flagged(plant):
     assert false_flag_percent(plant, 1e-6, range(100, 110)) <= 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", FAULTS)
 def test_quarantine_brings_the_true_cost_within_one_percent(fault):
     sets = (dataset_with_faults(DC_MOTOR, 50, [fault] * 5, seed) for seed in range(20))
@@ -118,6 +120,7 @@ def test_lasting_noise_is_accepted_too():
     assert not found.quarantined.any()
 
 
+@pytest.mark.slow
 def test_a_run_that_a_gust_carries_somewhere_new_is_not_praised_as_rare():
     sets = (dataset_with_faults(DC_MOTOR, 50, ["gust"] * 5, seed) for seed in range(100, 120))
     found = [valued(runs, 1e-3).screening.flags for runs in sets]

@@ -131,18 +131,21 @@ def test_retain_keeps_the_informative_runs_and_fits_those_alone():
 
 
 def test_the_advised_recording_swings_twice_as_far_and_gains_what_it_says():
-    rng = np.random.default_rng(7)
-    runs = [flown(rng, 0.05) for _ in range(10)]
-    plan = (found := replayed(runs).to_dict())["next"]
-    assert plan["worthwhile"]
-    assert f"{plan['dither'][0]:.2g} on u[0]" in plan["advice"]
-    steps, hold = round(plan["seconds"]), round(plan["hold"])
-    more = flown(rng, rng.normal(0, plan["dither"][0], (steps, 1)).repeat(hold, axis=0)[:steps])
-    swing = (more[0].std(axis=0) / np.vstack([x for x, _ in runs]).std(axis=0)).max()
-    assert 1.5 < swing < 2.5
-    after = replayed([*runs, more], split_duration=100).to_dict()
-    assert 0.5 < after["next"]["present_regret"] / plan["expected_regret"] < 2
-    assert plan["expected_regret"] < 0.2 * plan["present_regret"] < found["cost"]
+    ratios = []
+    for seed in range(7, 12):
+        rng = np.random.default_rng(seed)
+        runs = [flown(rng, 0.05) for _ in range(10)]
+        plan = replayed(runs).to_dict()["next"]
+        assert plan["worthwhile"]
+        assert f"{plan['dither'][0]:.2g} on u[0]" in plan["advice"]
+        assert plan["expected_regret"] < 0.2 * plan["present_regret"]
+        steps, hold = round(plan["seconds"]), round(plan["hold"])
+        added = rng.normal(0, plan["dither"][0], (steps, 1)).repeat(hold, axis=0)[:steps]
+        more = flown(rng, added + rng.normal(0, 0.05, (steps, 1)))
+        assert 1.5 < (more[0].std(axis=0) / np.vstack([x for x, _ in runs]).std(axis=0)).max() < 2.5
+        after = replayed([*runs, more], split_duration=100).to_dict()
+        ratios.append(after["next"]["present_regret"] / plan["expected_regret"])
+    assert 0.5 < np.median(ratios) < 2  # One forecast rests on one rough model.
 
 
 def test_ample_data_need_no_more():

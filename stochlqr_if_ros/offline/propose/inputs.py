@@ -34,6 +34,7 @@ def choose_inputs(
         return [], {}
     reasons = {name: "drives the states" for name in chosen if name not in proposed}
     kept = list(chosen)
+    kinds = {evidence.names[name].family for name in chosen} - {("col", "#")}  # As u0 is for u1.
     for name in (name for name in proposed if name not in chosen):
         if _is_follower(evidence, name, chosen):
             kept.append(name)
@@ -41,7 +42,7 @@ def choose_inputs(
             name, chosen
         ) < _COPY:
             reasons[name] = "acts only through the inputs, or follows from them"
-        elif evidence.may_hide_effect(name, states):
+        elif evidence.may_hide_effect(name, states) or evidence.names[name].family in kinds:
             kept.append(name)
         else:
             reasons[name] = "has no effect on the states"

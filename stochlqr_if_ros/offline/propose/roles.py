@@ -218,7 +218,11 @@ class _Decision:
             reached = [name for name in left if test.gain([source], [], [name])]
             left = [name for name in left if name not in reached]
             sources += reached
-        return left
+        # Poor logs may hide one entry of a vector, and to lose a true state is the worse mistake.
+        answering = [name for name in states if name not in left]
+        return [
+            name for name in left if not any(self._are_siblings(name, own) for own in answering)
+        ]
 
     def _drop_unreached(self) -> None:
         """Of those, one that drives others is an input with a state's name, as a beam's angle."""

@@ -83,6 +83,7 @@ def test_a_second_header_may_reorder_the_columns(tmp_path):
 JUNK = ["# paused", "time,speed,volts", "1,2", "oops,1,2", "1,2,3,4,5", '"open,1', "ERROR 5"]
 
 
+@pytest.mark.slow
 @given(st.dictionaries(st.integers(2, 600), st.sampled_from(JUNK), max_size=12))
 def test_every_row_is_used_or_counted(tmp_path_factory, junk):
     lines = csv_text(OWN).splitlines()

@@ -14,6 +14,7 @@ from stochlqr_if_ros.offline.propose.left_out import surveyed_as
 from stochlqr_if_ros.offline.propose.names import by_names
 from stochlqr_if_ros.offline.propose.roles import decide_roles
 from stochlqr_if_ros.settings.files import load_settings
+from stochlqr_if_ros.simulation.random_rigs import random_logs
 
 TIME = np.arange(rigs.COUNT) / 50
 QUICK = {"history": 1, "terms": [], "period": 0.02}
@@ -204,3 +205,16 @@ def test_advantagekits_test_state_marks_the_episodes(cli, tmp_path, rng):
     cli("init", log, "-o", tmp_path / "robot.yaml", values=QUICK)
     settings = load_settings(str(tmp_path / "robot.yaml"))
     assert (settings.split_episode, settings.split_when) == (marker, (f"{marker} != none",))
+
+
+@pytest.mark.parametrize("seed", [1018, 1044, 1050])
+def test_poor_logs_cost_no_entry_of_a_vector(seed):
+    run = random_logs(seed)[1][0]
+    states = {f"x{k}": values[:-1] for k, values in enumerate(run.states.T)}
+    inputs = {f"u{k}": values for k, values in enumerate(run.inputs.T)}
+    surveys = [
+        [series(dict(zip(states | inputs, np.c_[own.states[:-1], own.inputs].T, strict=True)))]
+        for own in random_logs(seed)[1]
+    ]
+    roles = decide_roles(surveys, [*states, *inputs], (), ())
+    assert (roles.states, roles.inputs) == (list(states), list(inputs))
