@@ -20,6 +20,7 @@ _OFFSETS = Scale(is_signed=True, least=0.0, freedom=MEANS)
 _TRIMS = Scale(is_signed=True, least=0.2, freedom=MEANS)  # In deviations of the command.
 _FAR_OUT = 4.0  # Deviations, at which the skew of a chi-square is allowed for.
 _DEAD_BAND = 0.05  # Of the usual swing of a signal, which friction may swallow.
+_KINEMATIC = 0.01  # Of the largest share of a state's motion that the model misses.
 _TRIM_STEPS = 10.0  # For which a command is taken to stay alike.
 _SLIGHT = 0.05  # A row of less leverage than this hardly moves the fit.
 
@@ -85,6 +86,10 @@ def moment_symptoms(holdouts: Holdouts, normal: Bools) -> tuple[Yardstick, list[
         steps,
         _OFFSETS,
     )
+    # A push acts on the speeds. In a position that follows from them, any curvature shows.
+    unexplained = usual / (yardstick.motion + usual)
+    counts = unexplained > _KINEMATIC * unexplained.max()
+    offset = replace(offset, z=offset.z * counts, oddity=offset.oddity * counts)
     nothing = np.zeros_like(ratios)
     return yardstick, [
         gain_symptom(yardstick, moments, normal),
