@@ -59,9 +59,9 @@ class ArxModel:
         """The poles of the loop, with no discount."""
         return np.linalg.eigvals(self.closed_loop(gain)[0]) / self.discount
 
-    def is_held_by(self, gain: Floats) -> bool:
-        """Whether the loop is stable, which takes half as long to tell as its cost."""
-        return bool(is_stable(self.closed_loop(gain)[0]))
+    def is_held_by(self, gain: Floats, radius: float = 1.0) -> bool:
+        """Whether the loop's poles are within `radius`, which is quicker to tell than its cost."""
+        return bool(is_stable(self.closed_loop(gain)[0] / radius))
 
     def cost(self, gain: Floats) -> float:
         """The mean cost per step. Infinite if the loop is unstable."""

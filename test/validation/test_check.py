@@ -192,3 +192,9 @@ def test_a_gain_on_a_command_that_does_nothing_is_never_sound(pole, seed):
     check = replay((states, commands[:-1]), split_duration=60).to_dict()["check"]
     assert check["verdict"] != "sound"
     assert "excitation" in check["reason"]
+
+
+def test_dither_about_one_point_earns_a_slow_robot_no_integrator():
+    gain = careless(184)
+    assert gain["check"]["set_points"] is None
+    assert gain["ratio"] < 1.1

@@ -29,6 +29,7 @@ _RESAMPLES = 12
 _SLOWER = (1, 2, 4, 8)  # Factors by which the estimate of the load is slowed, in turn.
 _NOISE_ALONE = 2.5e-3  # Of the cost of one scale of every state.
 _JITTER = 0.15  # Of a command's variance, that is new at each step. Set-points give far less.
+_SETTLES = 0.98  # Modes within this radius die out in a few hundred steps, so the logs show it.
 _GENTLE = 1.02  # What the estimate may then make of the cost.
 _PASSES = 20  # Of the search for an equilibrium, which the terms make nonlinear.
 _ZERO = 0.02  # Of a signal's scale: an offset this near to zero is zero, within the fit's error.
@@ -49,7 +50,11 @@ def choose_set_point(
     if not steered or not is_steerable(regulator.model, steered):
         return
     holds_a_point = not proposal.settings.track and _is_dither_test(design, stretches)
-    _choose_track(proposal, validation, regulator, design, steered, holds_a_point)
+    # Dither about one point does not show where a slow robot would settle, even in sign, and an
+    # integrator with the wrong sign drifts away.
+    settles = regulator.model.is_held_by(np.zeros_like(regulator.gain), _SETTLES)
+    if not holds_a_point or (settles and len(steered) == problem.nx):
+        _choose_track(proposal, validation, regulator, design, steered, holds_a_point)
     settings = proposal.settings
     if settings.track and not settings.track_time and "cost.q" not in proposal.given:
         _choose_weights(proposal, validation, regulator, design, stretches)
