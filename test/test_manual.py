@@ -62,4 +62,5 @@ def test_the_readme_quotes_the_recorded_figures():
     section = (ROOT / "README.md").read_text().split("## How well it works")[1].split("\n## ")[0]
     figures = [own.replace(" of ", "/") for own in re.findall(r"\*\*([\d./ of]+)\*\*", section)]
     assert len(figures) >= 8
-    assert [own for own in figures if own not in " ".join(recorded()).split()] == []
+    cells = re.split(r"[\s,]+", " ".join(recorded()))
+    assert [own for own in figures if own not in cells] == []
