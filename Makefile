@@ -50,7 +50,7 @@ other-venvs: $(if $(JAZZY_PYTHON),.venv-jazzy/ready) $(if $(HUMBLE_PYTHON),.venv
 
 .venv-jazzy/ready: setup.py
 	$(JAZZY_PYTHON) -m venv .venv-jazzy
-	.venv-jazzy/bin/pip install -q --no-compile -e '.[ros-jazzy,test]' pytest-xdist numpy==1.26.4 scipy==1.11.4
+	.venv-jazzy/bin/pip install -q --no-compile -e '.[ros-jazzy,test]' pytest-xdist numpy==1.26.4 scipy==1.11.4 'pyarrow<26'
 	touch $@
 
 .venv-humble/ready: setup.py

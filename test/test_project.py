@@ -1,6 +1,7 @@
 """The shape of the project: its imports, its manifest and its reference pages."""
 
 import ast
+import os
 import re
 import subprocess
 import sys
@@ -103,6 +104,19 @@ def modules_loaded_by(statement):
 def test_the_library_and_the_parser_load_little():
     assert not modules_loaded_by("from stochlqr_if_ros import Valuator") & {"rclpy", "rosbags"}
     assert "numpy" not in modules_loaded_by("import stochlqr_if_ros.cli.main")
+
+
+def test_a_package_that_does_not_load_is_named_without_a_traceback(tmp_path):
+    (tmp_path / "pyarrow.py").write_text("raise ImportError('pyarrow requires NumPy 2.0')")
+    (tmp_path / "log.parquet").write_bytes(b"PAR1")
+    done = subprocess.run(
+        [sys.executable, "-m", "stochlqr_if_ros", "inspect", tmp_path / "log.parquet"],
+        env={**os.environ, "PYTHONPATH": f"{tmp_path}{os.pathsep}{ROOT}"},
+        capture_output=True,
+        text=True,
+    )
+    assert (done.returncode, done.stderr.count("\n")) == (2, 1)
+    assert "does not load: pyarrow requires NumPy 2.0" in done.stderr
 
 
 @pytest.mark.ros

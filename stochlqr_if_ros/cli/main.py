@@ -51,6 +51,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except ModuleNotFoundError as error:
         package = (error.name or "").partition(".")[0]
         cause = f"a package is missing: pip install {_PACKAGES.get(package, package)}"
+    except ImportError as error:  # As with the newest pyarrow on a ROS distribution's numpy.
+        cause = f"a package does not load: {error}; pip install a version that suits the others"
     except KeyboardInterrupt:
         return 130
     print(f"error: {printable(cause)}", file=sys.stderr)

@@ -3,7 +3,9 @@
 import signal
 import subprocess
 import sys
+import threading
 import time
+from functools import partial
 
 import numpy as np
 import pytest
@@ -39,7 +41,13 @@ def test_topics_diagnostics_and_status_show_each_trajectory(rig, cli, monkeypatc
     assert_close([plotted[key] for key in ("id", "score", "value", "deviation")], expected, 1e-12)
 
     command = [sys.executable, "-m", "stochlqr_if_ros", "status", "--follow"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as follower:
+    # A run of the tests in the background would hand down a SIGINT that is ignored.
+    as_in_a_terminal = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    with subprocess.Popen(
+        command, stdout=subprocess.PIPE, text=True, preexec_fn=as_in_a_terminal
+    ) as follower:
+        watchdog = threading.Timer(60, follower.kill)
+        watchdog.start()
         try:
             lines = []
             while sum("deviation" in line for line in lines if line.startswith(" ")) < 2:
@@ -50,6 +58,7 @@ def test_topics_diagnostics_and_status_show_each_trajectory(rig, cli, monkeypatc
             assert follower.stdout.readline().split()[:2] == ["12", str(len(runs[12][1]))]
         finally:
             follower.send_signal(signal.SIGINT)
+    watchdog.cancel()
     assert follower.returncode == 130
     shown = {line.split()[0]: line for line in lines if line.strip()}
     assert "/uav1/influence_node" in shown["node"]
