@@ -16,6 +16,7 @@ SOUND_SHARE = 0.9  # Of the resamples.
 UNSAFE_SHARE = 0.5  # Below it, the loop is more likely unstable than not.
 STEADY_SHARE = 0.85  # Of the models with a long memory, which are less certain.
 MOST_SPREAD = 0.35  # Of the response to a step.
+PRIOR_SPREAD = 0.2  # The same under a prior, which is as much as would call for none.
 # The held-out squared error with the commands, over that without them.
 COMMANDS_ALONE, COMMANDS_RULE, COMMANDS_HELP = 0.05, 0.25, 0.75
 LEAST_NEARBY = 0.003  # Of the steps, that must lie near the operating point in each state.
@@ -47,12 +48,14 @@ class Rule:
 
 
 def _predicts(m: Measurement) -> bool:
-    grounds = m.grounds
-    if grounds.error_with_commands <= COMMANDS_RULE or not grounds.shows_effect:
+    error, spread = m.grounds.error_with_commands, m.grounds.response_spread
+    if error <= COMMANDS_ALONE or not m.grounds.shows_effect:
         return True  # With no effect at all, the rule before this one says more.
-    # Resamples also agree on what only the prior has decided.
-    is_borne_out = not grounds.rests_on_prior or grounds.error_with_commands <= COMMANDS_HELP
-    return grounds.response_spread <= MOST_SPREAD and is_borne_out
+    if m.grounds.rests_on_prior:
+        # Commands that answer a lasting disturbance predict well, whatever they do themselves.
+        # And resamples agree on what only the prior has decided. So neither is enough alone.
+        return error <= COMMANDS_HELP and spread <= PRIOR_SPREAD
+    return error <= COMMANDS_RULE or spread <= MOST_SPREAD
 
 
 def _stability(m: Measurement) -> str:
@@ -103,8 +106,9 @@ RULES = (
     Rule(
         "The model predicts",
         f"Over many held-out steps, the commands cut some state's squared error by "
-        f"{1 - COMMANDS_RULE:.0%}. If the resamples answer a step alike, to {MOST_SPREAD:.0%}, "
-        f"{1 - COMMANDS_HELP:.0%} will do, and none is asked where no prior is needed.",
+        f"{1 - COMMANDS_RULE:.0%}, or the resamples answer a step alike, to {MOST_SPREAD:.0%}. "
+        f"Where a prior is needed, the cut is {1 - COMMANDS_ALONE:.0%}; or it is "
+        f"{1 - COMMANDS_HELP:.0%}, and they are alike to {PRIOR_SPREAD:.0%}.",
         _predicts,
         lambda m: f"the logs do not settle what a command does; {m.grounds.recording_remedy}",
     ),

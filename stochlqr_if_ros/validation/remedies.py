@@ -61,7 +61,7 @@ def remedy_for(
 def _changes(
     validator: Validator, problem: Problem, same: Problem
 ) -> Iterator[tuple[str, Problem]]:
-    validation, settings = validator.validation, validator.settings
+    validation = validator.validation
     quarantine = validator.grounds.quarantine_remedy
     # Every trial leaves the flagged trajectories out, so each remedy must do so too.
     also = f", and {quarantine}" if validator.with_flagged else ""
@@ -74,6 +74,5 @@ def _changes(
         )
     for history, longer in problems_by_history(same, problem.history + 1).items():
         if history <= validation.history:
-            value = history if settings.history else "auto"
             cause = "the robot has more memory than the model, from noisy sensors, lag or delay"
-            yield f"{cause}, so set history: {value}{also}", longer
+            yield f"{cause}, so set history: {history}{also}", longer

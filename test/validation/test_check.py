@@ -1,6 +1,7 @@
 """Gains and their verdicts, judged on the true plant."""
 
 import json
+import re
 
 import numpy as np
 import pytest
@@ -24,7 +25,9 @@ def test_the_memoryless_gain_is_refused_and_history_mends_it(condition):
     plain, ours = logs.replayed(), logs.replayed(history="auto")
     assert logs.ratio([plain["K"]]) == np.inf
     assert plain["check"]["verdict"] == "unsafe"
-    assert "set history: auto" in plain["gain_problem"]
+    advised = int(re.search(r"set history: (\d+)", plain["gain_problem"])[1])
+    mended = logs.replayed(history=advised)["controller"]
+    assert logs.ratio(mended["Kx"], mended["Ku"]) < 2
     law = ours["controller"]
     assert logs.ratio(law["Kx"], law["Ku"]) < 1.1
     assert logs.ratio([ours["K"]]) < 1.3

@@ -99,6 +99,15 @@ def test_following_a_remedy_gets_somewhere():
     assert {"remedy": "record more", "improves": True} in verdicts.case(1024)["remedies"]
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [1262, 1555])
+def test_commands_that_only_answer_the_wind_earn_no_trust(seed):
+    """They predict the motion well, yet a gain from these logs lets the true robot fall."""
+    controller = verdicts.case(seed)["gains"]["controller"]
+    assert controller["cost"] == np.inf
+    assert controller["check"]["verdict"] == "doubtful"
+
+
 def test_a_stable_loop_is_doubted_while_the_newest_trajectories_contradict_the_model():
     runs = motor(count=20) + motor(gain=0.3, count=4, seed=50)
     check = check_of(runs, track=["x[0]"], quarantine=True)
