@@ -138,8 +138,9 @@ def flights(logs: Sequence[str], quick: bool) -> Iterator[Timing]:
         return
     with TemporaryDirectory() as folder:
         config, result = Path(folder, "robot.yaml"), Path(folder, "result.json")
-        ours = _command("init", *files, "-o", config)[0]
-        ours += _command("replay", *files, "--config", config, "--json", result)[0]
+        given = files if quick else logs
+        ours = _command("init", *given, "-o", config)[0]
+        ours += _command("replay", *given, "--config", config, "--json", result)[0]
     (baseline,) = _in_turns(lambda: measured(_READ_TABLES, *files)[0])
     work = f"init and replay --json of {len(files)} real logs"
     yield Timing(work, ours, baseline, "s", "importing SciPy and reading them with pyarrow")

@@ -20,8 +20,10 @@ _SLOWEST = 0.7  # The least that a step must shrink by.
 class ShiftedNeighbour:
     @staticmethod
     def pays(lifting: Lifting, models: int) -> bool:
+        """Setting up takes as long as solving width^3 / 250 models from cold. On real logs most
+        may be too far away to settle, so that must be a small share of them."""
         width = lifting.nx + lifting.nu
-        return lifting.size * width <= _MOST_UNKNOWNS and models > 4 + width**3 / 250
+        return lifting.size * width <= _MOST_UNKNOWNS and models > 4 + 5 * width**3 / 250
 
     def __init__(self, lifting: Lifting, A: Floats, B: Floats, P: Floats, K: Floats) -> None:
         size, nx = lifting.size, lifting.nx

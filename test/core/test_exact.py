@@ -3,10 +3,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from literal import assert_close, random_runs, random_weight, refit, refit_shifts, stacked
-from scipy.linalg import solve_discrete_lyapunov
+from scipy.linalg import solve_discrete_are, solve_discrete_lyapunov
 from support import filled, seeds
 
+from stochlqr_if_ros.core.lifting import Lifting
 from stochlqr_if_ros.core.riccati import Neighbour, regulate, regulate_many
+from stochlqr_if_ros.core.shifted import ShiftedNeighbour
 from stochlqr_if_ros.simulation.plants import double_integrator_step
 
 
@@ -28,6 +30,18 @@ def test_newton_from_a_neighbour_equals_doubling(seed, nx, distance):
         near = Neighbour(base.P, A - B @ base.K)
         assert_close(regulate_many(*stacks, Q, R, near).P, regulate_many(*stacks, Q, R).P, 1e-10)
         assert distance > 1e-4 or np.isfinite(near.solutions(*stacks, Q, R)).all()
+
+
+@given(seeds, st.integers(1, 3), st.integers(1, 4))
+def test_newton_on_the_shift_equals_scipy(seed, nx, history):
+    rng, lifting = np.random.default_rng(seed), Lifting(nx, 2, history, history)
+    Q, R = lifting.leading_block(random_weight(seed, nx)), random_weight(seed + 1, 2)
+    theta = rng.normal(0, 0.15, (nx, lifting.coefficient_count))
+    base = regulate(*lifting.dynamics(theta), Q, R)
+    near = ShiftedNeighbour(lifting, *lifting.dynamics(theta), base.P, base.K)
+    A, B = lifting.dynamics(theta + 1e-3 * rng.normal(size=(3, *theta.shape)))
+    expected = [solve_discrete_are(*model, Q, R) for model in zip(A, B, strict=True)]
+    assert_close(near.solutions(A, B, Q, R), np.array(expected), 1e-8)
 
 
 def test_exact_equals_refits_across_batches():
