@@ -57,6 +57,11 @@ def listed(items: Iterable[object], count: int = 6) -> str:
     return ", ".join(names[:count]) + more
 
 
+def rounded_text(value: float, digits: int = 3) -> str:
+    """To so many significant digits, with no exponent below a million: 2700, not 2.7e+03."""
+    return f"{float(f'{value:.{digits}g}'):g}"
+
+
 def first_failure(failures: Mapping[str, str]) -> str:
     """The first of some logs that failed, with its cause."""
     name, cause = next(iter(failures.items()))

@@ -94,7 +94,8 @@ def regret_by_share(curve: RegretCurve) -> str:
     axes.set(xlabel="% of the unflagged trajectories kept", ylabel="expected regret, %")
     if (curve.by_value > 0).any():
         axes.set_yscale("log")
-        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        low, high = axes.get_ylim()
+        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 1000 * low else (1,)))
         axes.yaxis.set_major_formatter("{x:g}")
         axes.minorticks_off()
     axes.legend(frameon=False, fontsize=8)

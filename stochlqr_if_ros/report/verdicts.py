@@ -2,6 +2,7 @@
 
 import math
 
+from ..errors import rounded_text
 from .columns import figure
 from .document import Document
 
@@ -54,8 +55,8 @@ def set_point_range(document: Document) -> str:
     listing = ", ".join(f"{name} from {low:.4g} to {high:.4g}" for name, low, high in ranges)
     seconds = document["period"] / controller["tracking"]["rate"]
     return (
-        f"The controller is checked for set-points of {listing}. It makes up for a load over about "
-        f"{float(f'{seconds:.2g}'):g} s (track_time)."
+        f"The controller's verdict is for set-points of {listing}. It makes up for a load over "
+        f"about {rounded_text(seconds, 2)} s (track_time)."
     )
 
 

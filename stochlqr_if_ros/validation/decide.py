@@ -45,12 +45,13 @@ class Rule:
     reason: Callable[[Measurement], str]  # The cause, and the next step unless `needs_remedy`.
     otherwise: Verdict = Verdict.DOUBTFUL
     needs_remedy: bool = False  # The next step is found by trying changes of setting.
+    explains_rest: bool = False  # The later rules fail for the same cause, and would mislead.
 
 
 def _predicts(m: Measurement) -> bool:
     error, spread = m.grounds.error_with_commands, m.grounds.response_spread
-    if error <= COMMANDS_ALONE or not m.grounds.shows_effect:
-        return True  # With no effect at all, the rule before this one says more.
+    if error <= COMMANDS_ALONE:
+        return True
     if m.grounds.rests_on_prior:
         # Commands that answer a lasting disturbance predict well, whatever they do themselves.
         # And resamples agree on what only the prior has decided. So neither is enough alone.
@@ -86,6 +87,7 @@ RULES = (
         lambda m: not m.ruled_out,
         lambda m: m.ruled_out,
         Verdict.UNSAFE,
+        explains_rest=True,
     ),
     Rule(
         "The logs mean what they say",
@@ -100,8 +102,9 @@ RULES = (
         lambda m: m.grounds.shows_effect,
         lambda m: (
             "no command shows any effect on the state, so no excitation reaches it; check "
-            "input.signals, and that the actuators were on"
+            "input.signals, and that the actuators were on and moved the robot"
         ),
+        explains_rest=True,
     ),
     Rule(
         "The model predicts",
@@ -289,8 +292,8 @@ def decide(measured: Measurement) -> Decision:
     if not failed:
         slow = ", apart from a slow mode that no input reaches" if measured.discount < 1 else ""
         return Decision(Verdict.SOUND, ((_stability(measured) + slow, False),))
-    if measured.ruled_out:
-        failed = failed[:1]  # The rest follows from it.
-    is_unsafe = any(rule.otherwise is Verdict.UNSAFE for rule in failed)
-    reasons = dict.fromkeys((rule.reason(measured), rule.needs_remedy) for rule in failed)
-    return Decision(Verdict.UNSAFE if is_unsafe else Verdict.DOUBTFUL, tuple(reasons))
+    unsafe = [rule for rule in failed if rule.otherwise is Verdict.UNSAFE]
+    last = next((k for k, rule in enumerate(failed) if rule.explains_rest), len(failed))
+    told = failed[: last + 1] + unsafe[:1]
+    reasons = dict.fromkeys((rule.reason(measured), rule.needs_remedy) for rule in told)
+    return Decision(Verdict.UNSAFE if unsafe else Verdict.DOUBTFUL, tuple(reasons))

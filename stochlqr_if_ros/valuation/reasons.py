@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..core.arrays import Floats
-from ..errors import listed
+from ..errors import listed, rounded_text
 from ..settings import Settings
 from ..timeline.samples import Samples
 from .symptoms import Kind, Symptom
@@ -65,7 +65,7 @@ def _sentence(
         return f"{name} departs from the model at {time:.2f} s, {size:.2g} times as far as is usual"
     if symptom.kind is Kind.LEAP:
         size *= abs(settings.scale[signal])
-        return f"{name} leaps by {size:.3g} in one step, which no command explains"
+        return f"{name} leaps by {rounded_text(size)} in one step, which no command explains"
     if symptom.kind is Kind.GAIN and signal >= len(settings.states):
         return f"{name} has {size:.0%} of its usual effect"
     if symptom.kind is Kind.GAIN:
@@ -76,7 +76,8 @@ def _sentence(
     if symptom.kind is Kind.TRIM:
         size *= settings.scale[signal]
         way = "higher" if size > 0 else "lower"
-        return f"{name} is {abs(size):.3g} {way} on average than usual, for the same motion"
+        amount = rounded_text(abs(size))
+        return f"{name} is {amount} {way} on average than usual, for the same motion"
     z = symptom.standing.z[row]
     worst = [k for k in np.argsort(-z).tolist() if z[k] >= 0.8 * z.max()]
     names, size = listed((settings.names[k] for k in worst), 3), symptom.size[row, worst].max()
@@ -102,8 +103,9 @@ def out_of_range(
                 [values[step, signal], centre[signal]]
             )
             facts.append(
-                f"{settings.names[signal]} reaches {value:.3g} (usually {usual:.3g} give or take "
-                f"{deviation[signal] * abs(scale):.2g})"
+                f"{settings.names[signal]} reaches {rounded_text(value)} (usually "
+                f"{rounded_text(usual)} give or take "
+                f"{rounded_text(deviation[signal] * abs(scale), 2)})"
             )
             times.append(float(steps.stamps[step] - samples.start) / 1e9)
     return (f"{' and '.join(facts)}, at {times[0]:.2f} s", times[0]) if facts else None

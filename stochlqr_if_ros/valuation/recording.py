@@ -14,7 +14,7 @@ from ..core.influence import Design
 from ..core.lifting import padded
 from ..core.moments import layout_of
 from ..core.problem import Problem
-from ..errors import listed
+from ..errors import listed, rounded_text
 from ..identification.pilot import impulse_answers, logged_pilot
 from ..identification.validation_model import ValidationModel
 from ..settings import Settings
@@ -47,7 +47,8 @@ class Recording:
         return not self.regret < NEGLIGIBLE_REGRET or np.isnan(self.regret_after)
 
     def described(self, inputs: Sequence[str]) -> str:
-        sizes = (f"{size:.2g} on {name}" for size, name in zip(self.dither, inputs, strict=True))
+        pairs = zip(self.dither, inputs, strict=True)
+        sizes = (f"{rounded_text(size, 2)} on {name}" for size, name in pairs)
         return (
             f"{self.seconds:g} s as before, with random dither added to the commands (deviation "
             f"{listed(sizes, 8)}, and a new value every {self.hold:.3g} s)"

@@ -53,6 +53,15 @@ def test_a_command_that_copies_the_next_state_is_no_cause():
     assert "copy of the next state" in check["reason"]
 
 
+def test_a_robot_that_never_moved_is_not_told_to_record_more_of_that():
+    rng = np.random.default_rng(0)
+    still = [(rng.normal(size=(201, 2)), rng.normal(size=(200, 2))) for _ in range(3)]
+    check = check_of(still, track=["x[0]", "x[1]"])
+    assert check["verdict"] != "sound"
+    assert check["reason"].startswith("no command shows any effect")
+    assert "record" not in check["reason"]
+
+
 def test_a_tried_gain_needs_room_too():
     def tried(gain):
         return replay(motor(), ridge=1e-8, try_gain=[[gain]]).to_dict()["tried"]
