@@ -20,6 +20,7 @@ from .unbiased import needed_prior, response_gap, unbiased_fit
 from .validation_model import HISTORIES, USUAL_REGRESSORS
 
 ALIKE = 0.1  # In the log of the squared error, so 5% of the error itself.
+CLEARLY_WORSE = 0.7  # Likewise; it doubles the squared error.
 _CLEARLY = 0.2  # What a coarser period must gain, since it makes the controller slower.
 _FACTORS = (1, 2, 5, 10, 20, 50, 100, 200, 500)
 _LONGEST_HORIZON = 1024  # Steps, at a period that is given.

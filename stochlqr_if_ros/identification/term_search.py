@@ -27,7 +27,7 @@ _BEYOND_CHANCE = 10.0  # Times what as many useless regressors would seem to exp
 _HISTORIES = (2, 8)  # The range within which terms are tried.
 _IS_RATE = 0.8  # The correlation with another state's change, over a few steps.
 _BENDS = 0.5  # Radians over which a sine must range to differ from its tangent.
-_SPEED = re.compile("vel|speed|rpm", re.IGNORECASE)
+_SPEED = re.compile("vel|speed|rpm|twist|gyro|omega|(?<![a-z])rate", re.IGNORECASE)
 _FEW_STATES = 6  # Among more, the products are too many to search.
 _PREFERRED = 0.1  # What a less usual kind of term must gain over a more usual one.
 

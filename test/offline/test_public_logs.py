@@ -34,6 +34,14 @@ def test_a_differential_drive_follows_its_commands(cli, data, folder, ours):
     assert steady.diagonal() == pytest.approx([1, 1], abs=0.1)
 
 
+def test_a_base_that_never_stops_still_gets_its_gains_from_init(cli, data, tmp_path):
+    config = tmp_path / "base.yaml"
+    assert cli("init", data / "turtlebot3-sim", "-o", config).status == 0
+    found = cli.replay(data / "turtlebot3-sim", "--config", config)
+    assert found["input_offset"] == [0, 0]
+    assert found["response"]["steady_gain"] == pytest.approx(np.eye(2), abs=0.1)
+
+
 def test_the_corrupt_crazyflie_flights_are_found(cli, data):
     found = cli.replay(data / "crazyflie", "--config", data / "crazyflie.yaml")
     corrupt = np.array([Path(t["source"]).stem in CORRUPT for t in found["trajectories"]])

@@ -22,11 +22,12 @@ from ...identification.order import (
 )
 from ...identification.response import dead_time
 from ...identification.runs import stretches_of
-from ...identification.selection import USEFUL, Trials, shortest_alike
+from ...identification.selection import CLEARLY_WORSE, USEFUL, Trials, shortest_alike
 from ...identification.unbiased import held_out_error, needed_prior
 from ...identification.validation_model import HISTORIES, ValidationModel
 from ...identification.wild import tame_samples
 from .draft import Proposal, rounded
+from .rest_point import choose_rest_point
 from .set_point import choose_set_point
 from .structure import MOST_STEPS
 from .weighting import choose_weighting
@@ -35,7 +36,6 @@ _RIDGES = (1e-6, 1e-7, 1e-8, 1e-9, 1e-10)
 _HARMLESS = 1.005  # What a ridge may add to the cost on the validation model.
 _LONGEST_DELAY = 1.0  # Seconds.
 _FINER_HISTORIES = sorted({*HISTORIES, 12, 24, 28})  # Tried where a controller is on the edge.
-_OVERFIT = 0.7  # In the log of the squared error, which it doubles.
 _PRIOR_KEYS = ("prior.state", "prior.input", "prior.fade")
 
 
@@ -97,6 +97,7 @@ def choose_model(proposal: Proposal, dataset: Dataset) -> None:
     if problem.prior != NO_PRIOR:  # Then so has the model on which `replay` will judge it.
         validation = ValidationModel(validation.samples, problem, delay)
     choose_set_point(proposal, validation, problem.but(ridge=proposal.settings.ridge), stretches)
+    choose_rest_point(proposal, settings, problem, [s.delayed(delay) for s in stretches])
 
 
 def _suggest_prior(proposal: Proposal, prior: Prior) -> None:
@@ -113,7 +114,9 @@ def _predictive_range(trials: Trials, problem: Problem) -> tuple[int, int]:
         return 0, HISTORIES[-1]
     shortest = shortest_alike(orders)
     worse = (
-        own for own in orders[orders.index(shortest) :] if own.score > shortest.score + _OVERFIT
+        own
+        for own in orders[orders.index(shortest) :]
+        if own.score > shortest.score + CLEARLY_WORSE
     )
     return shortest.layout.history, next((own.layout.history - 1 for own in worse), HISTORIES[-1])
 

@@ -69,7 +69,7 @@ def _choose_terms(proposal: Proposal, trials: Trials, orders: Sequence[Candidate
     return terms
 
 
-def _common_start(settings: Settings, stretches: Sequence[Stretch]) -> Floats:
+def common_start(settings: Settings, stretches: Sequence[Stretch]) -> Floats:
     """In the robot's units, the value that most runs start with; infinite for a state with none.
 
     A lone run has none to agree with, but one that starts with every state at zero is at rest.
@@ -89,7 +89,7 @@ def _common_start(settings: Settings, stretches: Sequence[Stretch]) -> Floats:
 
 def _choose_rest(proposal: Proposal, dataset: Dataset, trials: Trials) -> Trials | None:
     """If runs start alike, and rest for their past can be believed, the trials with that past."""
-    rest = _common_start(proposal.settings, trials.stretches)
+    rest = common_start(proposal.settings, trials.stretches)
     # A robot may rest at any position, but at only one speed.
     is_position = rate_pairs(trials.stretches).any(axis=1)
     if (

@@ -1,0 +1,53 @@
+"""Holds the model to the robot's rest, where the logged commands alone leave that point open.
+
+A base that only ever drives or turns never shows what no command does, so a constant term is free
+to trade against the gains. Runs that start from rest do show it.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...core.problem import Problem
+from ...identification.runs import Stretch
+from ...identification.selection import CLEARLY_WORSE, USEFUL, Trials
+from ...settings import Settings
+from ...timeline.rest import NEAR_REST, no_command
+from .draft import Proposal
+from .structure import common_start
+
+_FAR = 0.1  # Of a command's scale. A smaller holding command does no harm.
+
+
+def choose_rest_point(
+    proposal: Proposal, sampled: Settings, problem: Problem, stretches: Sequence[Stretch]
+) -> None:
+    """If the model needs a large command to rest, drop its constant, unless the logs bear it out.
+
+    The `stretches` are in the scaled units of `sampled`.
+    """
+    settings, nx = proposal.settings, problem.nx
+    if proposal.given.keys() & {"constant", "input.offset"}:
+        return
+    start = common_start(sampled, stretches) if settings.rest is None else settings.rest
+    gap = np.abs((settings.offset[:nx] - start) / settings.scale[:nx])
+    if (gap > NEAR_REST).any() or (np.abs(no_command(settings)) < _FAR).all():
+        return
+    rest = (settings.offset[:nx] - sampled.offset[:nx]) / sampled.scale[:nx]
+    trials = Trials(stretches)
+    held_out, layout = trials.held_out_for(problem.history), problem.layout
+    if not held_out.is_usable:
+        return
+    moments = held_out.moments(layout, trials.stretches)
+    # As many steps at rest as were logged in all, in each fold, pin the fit to that point.
+    steps = layout.history + 1
+    resting = layout.run_moments(
+        [(np.tile(rest, (steps + 1, 1)), np.tile(no_command(sampled), (steps, 1)))]
+    )
+    free, pinned = (
+        held_out.errors(layout, own, problem.prior, trials.stretches).score
+        for own in (moments, moments + trials.steps * resting)
+    )
+    if pinned <= min(free + CLEARLY_WORSE, USEFUL):  # Two poor models would be alike too.
+        proposal.suggest("input.offset", 0.0, "Here: the robot rests under no command.")
+        proposal.suggest("constant", False, "Off, since the offsets are the robot's rest.")
