@@ -16,7 +16,8 @@ SOUND_SHARE = 0.9  # Of the resamples.
 UNSAFE_SHARE = 0.5  # Below it, the loop is more likely unstable than not.
 STEADY_SHARE = 0.85  # Of the models with a long memory, which are less certain.
 MOST_SPREAD = 0.35  # Of the response to a step.
-PRIOR_SPREAD = 0.2  # The same under a prior, which is as much as would call for none.
+CONFOUNDED_SPREAD = 0.2  # The same under feedback and a prior: as little as would call for none.
+MOST_FEEDBACK = 0.2  # Of what is new in a command, the share that may follow from the states.
 # The held-out squared error with the commands, over that without them.
 COMMANDS_ALONE, COMMANDS_RULE, COMMANDS_HELP = 0.05, 0.25, 0.75
 LEAST_NEARBY = 0.003  # Of the steps, that must lie near the operating point in each state.
@@ -49,14 +50,15 @@ class Rule:
 
 
 def _predicts(m: Measurement) -> bool:
-    error, spread = m.grounds.error_with_commands, m.grounds.response_spread
-    if error <= COMMANDS_ALONE:
+    grounds = m.grounds
+    # Commands that answer a lasting disturbance predict well, whatever they do themselves.
+    is_confounded = grounds.rests_on_prior and grounds.fed_back > MOST_FEEDBACK
+    if grounds.error_with_commands <= (COMMANDS_ALONE if is_confounded else COMMANDS_RULE):
         return True
-    if m.grounds.rests_on_prior:
-        # Commands that answer a lasting disturbance predict well, whatever they do themselves.
-        # And resamples agree on what only the prior has decided. So neither is enough alone.
-        return error <= COMMANDS_HELP and spread <= PRIOR_SPREAD
-    return error <= COMMANDS_RULE or spread <= MOST_SPREAD
+    # Resamples also agree on what only the prior has decided.
+    is_borne_out = not grounds.rests_on_prior or grounds.error_with_commands <= COMMANDS_HELP
+    most_spread = CONFOUNDED_SPREAD if is_confounded else MOST_SPREAD
+    return is_borne_out and grounds.response_spread <= most_spread
 
 
 def _stability(m: Measurement) -> str:
@@ -109,9 +111,10 @@ RULES = (
     Rule(
         "The model predicts",
         f"Over many held-out steps, the commands cut some state's squared error by "
-        f"{1 - COMMANDS_RULE:.0%}, or the resamples answer a step alike, to {MOST_SPREAD:.0%}. "
-        f"Where a prior is needed, the cut is {1 - COMMANDS_ALONE:.0%}; or it is "
-        f"{1 - COMMANDS_HELP:.0%}, and they are alike to {PRIOR_SPREAD:.0%}.",
+        f"{1 - COMMANDS_RULE:.0%}. If the resamples answer a step alike, to {MOST_SPREAD:.0%}, "
+        f"{1 - COMMANDS_HELP:.0%} will do, and none is asked where no prior is needed. Where one "
+        f"is, and over {MOST_FEEDBACK:.0%} of what is new in a command is feedback, the first two "
+        f"figures are {1 - COMMANDS_ALONE:.0%} and {CONFOUNDED_SPREAD:.0%}.",
         _predicts,
         lambda m: f"the logs do not settle what a command does; {m.grounds.recording_remedy}",
     ),

@@ -1,7 +1,7 @@
 """What the logs can tell, whatever the gain: whether commands are causes, and where the logs go."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from ..core.moments import layout_of
 from ..identification.arx import ArxModel
 from ..identification.runs import Stretch
 from ..identification.selection import Trials
-from ..identification.unbiased import commands_matter, needed_prior
+from ..identification.unbiased import commands_matter, input_novelty, needed_prior
 from ..identification.validation_model import ValidationModel
 from ..settings import Settings
 
@@ -48,6 +48,16 @@ def shows_effect(validation: ValidationModel) -> bool:
     """Whether the commands help to predict one step by more than chance."""
     total, longest = validation.grouped.total(), validation.history
     return any(commands_matter(total.narrowed(p, 0)) for p in (0, min(2, longest), longest))
+
+
+def feedback_share(validation: ValidationModel) -> float:
+    """Of what a command's own past leaves unexplained, the most that the states explain."""
+    total, ties = (
+        validation.grouped.total().narrowed(validation.history, 0),
+        validation.problem.ties,
+    )
+    blind = replace(total, moments=total.moments * total.layout.only(total.layout.is_input))
+    return float(np.nan_to_num(1 - input_novelty(total, ties) / input_novelty(blind, ties)).max())
 
 
 def response_spread(validation: ValidationModel, others: Sequence[ArxModel]) -> float:

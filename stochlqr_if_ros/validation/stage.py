@@ -119,8 +119,12 @@ def validate_static(
     if static is controller.synthesis:
         return controller
     check, validator = controller.check, controller.validator
-    decisive = (found for found in controller.synthesis.warnings if found.rules_out_gain)
-    warnings = [*warnings, *decisive, *static.warnings]
+    shared = (
+        found
+        for found in controller.synthesis.warnings
+        if found.rules_out_gain or found.code == findings.UNREACHABLE_SET_POINT.code
+    )
+    warnings = [*warnings, *shared, *static.warnings]
     if validator is None:
         return Validation(static, _unless_ruled_out(check, warnings), None)
     has_passed = check.verdict is Verdict.SOUND

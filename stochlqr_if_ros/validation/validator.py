@@ -28,6 +28,7 @@ from .grounds import (
     copied_commands,
     coverage_of,
     error_with_commands,
+    feedback_share,
     response_spread,
     shows_effect,
 )
@@ -115,6 +116,7 @@ class Validator:
             error_with_commands=np.nan
             if is_known
             else error_with_commands(self.validation, self.trials),
+            fed_back=feedback_share(self.validation) if rests_on_prior else np.nan,
             copies=copied_commands(settings, self.trials.stretches),
             unexcited=self._unexcited,
             nearby=float(self.coverage.nearby[farthest]),

@@ -50,7 +50,9 @@ def test_a_set_point_past_a_limit_is_named_and_winds_nothing_up():
         speeds, _ = drive(law, [5.0] * 2000 + [0.2] * 40)
     assert len(said) == 1
     assert speeds[2000:] == pytest.approx(drive(fresh, [0.2] * 40, speed=1.0)[0], abs=0.01)
-    assert "unreachable-set-point" in codes(motor(input_max=0.5, state_offset=1.5))
+    beyond = motor(input_max=0.5, state_offset=1.5)
+    assert "unreachable-set-point" in codes(beyond)
+    assert "past a limit" in beyond["check"]["reason"]  # K cannot hold that point either.
 
 
 def test_it_takes_over_without_a_bump():

@@ -8,7 +8,14 @@ from support import ROOT
 from stochlqr_if_ros import replay
 from stochlqr_if_ros.benchmark import machines, verdicts
 from stochlqr_if_ros.benchmark.machines_report import machines_text, summarised
+from stochlqr_if_ros.identification.dataset import Dataset
+from stochlqr_if_ros.identification.grouping import GroupedSamples
+from stochlqr_if_ros.identification.validation_model import ValidationModel
+from stochlqr_if_ros.settings import Settings
+from stochlqr_if_ros.simulation.plants import Run
+from stochlqr_if_ros.simulation.recording import recorded
 from stochlqr_if_ros.validation.decide import RULES
+from stochlqr_if_ros.validation.grounds import feedback_share
 
 
 def motor(gain=1.0, count=8, seed=0, pole=0.9):
@@ -115,6 +122,17 @@ def test_commands_that_only_answer_the_wind_earn_no_trust(seed):
     controller = verdicts.case(seed)["gains"]["controller"]
     assert controller["cost"] == np.inf
     assert controller["check"]["verdict"] == "doubtful"
+
+
+@pytest.mark.parametrize(("gain", "share"), [(0.0, 0.0), (1.0, 0.5), (3.0, 0.9)])
+def test_the_share_of_a_command_that_is_feedback(gain, share):
+    """The dither and each step's noise have one variance, so it is gain^2 / (1 + gain^2)."""
+    noise, dither = np.random.default_rng(0).normal(size=(2, 4000, 1))
+    states = np.vstack([noise, [[0.0]]])  # A state that forgets at once leaves the sum plain.
+    settings = Settings().changed({"state.signals": ["x"], "input.signals": ["u"]})
+    dataset = Dataset(settings, recorded(settings, [Run(states, dither - gain * noise)]))
+    validation = ValidationModel(GroupedSamples(dict(enumerate(dataset.samples))), dataset.problem)
+    assert feedback_share(validation) == pytest.approx(share, abs=0.03)
 
 
 def test_a_stable_loop_is_doubted_while_the_newest_trajectories_contradict_the_model():

@@ -229,7 +229,7 @@ def _no_clock(table: Table, settings: Settings, refused: Sequence[Clock]) -> Sig
     choice = f"{steady[0]} advances steadily" if steady else nearest("time", table.columns[:5000])
     return SignalError(
         f"no column is clearly the time{doubt}; set time.field, or set period if the rows are "
-        f"evenly spaced; {choice}"
+        f"evenly spaced; {table.hint or choice}"
     )
 
 

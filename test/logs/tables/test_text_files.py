@@ -104,3 +104,10 @@ def test_rows_that_each_hold_one_topic(cli, tmp_path):
 def test_an_unusable_csv_file_is_explained(cli, tmp_path, content, words):
     (tmp_path / "log.csv").write_bytes(content)
     assert words in cli.refusal("replay", tmp_path / "log.csv", values=COLUMNS)
+
+
+def test_a_header_with_a_name_too_many_is_named_as_the_cause(cli, tmp_path):
+    rows = np.random.default_rng(0).normal(size=(50, 3))
+    np.savetxt(log := tmp_path / "log.csv", rows, delimiter=",", header="a,x,u,mode", comments="")
+    values = {"state.signals": ["col2"], "input.signals": ["col3"]}
+    assert "line 1 has 4 cells but the rows have 3" in cli.refusal("replay", log, values=values)
