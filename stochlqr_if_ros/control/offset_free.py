@@ -25,8 +25,8 @@ _RATES = 0.25 * 2.0 ** -np.arange(0, 12.5, 0.5)  # Per step, the fastest first.
 _GAIN_ROOM = 2.0  # The loop must stand commands this many times as strong, or as weak.
 _DELAY_ROOM = 2.0  # Steps, likewise.
 _SLACK = 1.25  # Where the regulator alone barely has such room, it is not asked for.
-_COSTLIER = 1.5  # What the estimate's noise may make of the cost ...
-_UNNOTICED = 2.5e-3  # ... unless that stays below this share of that of one scale of each state.
+COSTLIER = 1.5  # What the estimate's noise may make of the cost ...
+UNNOTICED = 2.5e-3  # ... unless that stays below this share of that of one scale of each state.
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +98,7 @@ def offset_free(
     gain: Floats,
     tracked: Sequence[int],
     rate: float = 0.0,
-    costlier: float = _COSTLIER,
+    costlier: float = COSTLIER,
 ) -> OffsetFree:
     """Extend the regulator `gain` of `model` to follow the `tracked` states.
 
@@ -141,7 +141,7 @@ def offset_free(
 def _fastest_rate(model: ArxModel, regulator: Floats, law: OffsetFree, costlier: float) -> float:
     """The fastest estimate that leaves the margins, and whose noise costs little."""
     cost = model.cost(regulator)
-    affordable = max(costlier * cost, _UNNOTICED * float(model.Q.trace()))
+    affordable = max(costlier * cost, UNNOTICED * float(model.Q.trace()))
     trials = [
         asked
         for asked, harder in zip(_perturbed(model, 1.0), _perturbed(model, _SLACK), strict=True)

@@ -56,11 +56,11 @@ class Spread:
 
 def moving_rows(settings: Settings, moments: Floats) -> Ints:
     """All rows, less those at rest if they are enough to move a yardstick."""
-    at_rest = resting(settings, moments)
+    at_rest = _resting(settings, moments)
     return np.flatnonzero(~at_rest | (at_rest.mean() < _MANY_AT_REST))
 
 
-def resting(settings: Settings, moments: Floats) -> Bools:
+def _resting(settings: Settings, moments: Floats) -> Bools:
     """Which trajectories have one command throughout, and states that only tremble if they move;
     or vary in no signal by more than a small share of what the livelier ones do."""
     layout = settings.problem.layout
@@ -74,7 +74,12 @@ def resting(settings: Settings, moments: Floats) -> Bools:
     return np.asarray(is_parked | _is_quiet(variance))
 
 
-def held_still(settings: Settings, moments: Floats) -> Bools:
+def standing_still(settings: Settings, moments: Floats) -> Bools:
+    """Which trajectories do not move: those at rest, and those that are held."""
+    return np.asarray(_resting(settings, moments) | _held_still(settings, moments))
+
+
+def _held_still(settings: Settings, moments: Floats) -> Bools:
     """Which trajectories only tremble whatever the commands, as under friction or a brake."""
     layout = settings.problem.layout
     steps = layout.steps(moments)[:, None]

@@ -14,7 +14,7 @@ from ..identification.holdout import Holdouts
 from ..settings import Settings
 from ..timeline.angles import TURNS
 from ..timeline.trajectory import Trajectory
-from .excitation import held_still, resting
+from .excitation import standing_still
 from .wraps import unwrap_unit, wrap_range
 
 _UNEVEN = 0.1  # Steps that vary by more than this share change the coefficients as much.
@@ -107,6 +107,7 @@ def _dead_sensors(
     if motion.all():
         return
     sources, owner = np.unique([t.source for t in trajectories], return_inverse=True)
+    driven = np.bincount(owner, ~standing_still(settings, moments)) > 0
     for k in np.flatnonzero(~motion.all(axis=0) & motion.any(axis=0)).tolist():
         alive = np.bincount(owner, motion[:, k]) > 0
         total = moments[alive[owner]].sum(axis=0)
@@ -114,9 +115,6 @@ def _dead_sensors(
         expected = np.bincount(owner, moments @ layout.functional(np.outer(errors, errors)))
         steps = np.bincount(owner, layout.steps(moments))
         usual = motion[:, k].sum() / layout.steps(total)
-        driven = (
-            np.bincount(owner, ~resting(settings, moments) & ~held_still(settings, moments)) > 0
-        )
         if (
             dead := ~alive
             & driven

@@ -52,10 +52,8 @@ def shows_effect(validation: ValidationModel) -> bool:
 
 def feedback_share(validation: ValidationModel) -> float:
     """Of what a command's own past leaves unexplained, the most that the states explain."""
-    total, ties = (
-        validation.grouped.total().narrowed(validation.history, 0),
-        validation.problem.ties,
-    )
+    total = validation.grouped.total().narrowed(validation.history, 0)
+    ties = validation.problem.ties
     blind = replace(total, moments=total.moments * total.layout.only(total.layout.is_input))
     return float(np.nan_to_num(1 - input_novelty(total, ties) / input_novelty(blind, ties)).max())
 

@@ -15,7 +15,7 @@ from ..core.fit import Fit, fit_many
 from ..core.horizon import design_for
 from ..core.influence import Design
 from ..core.scores import Scores, evaluate
-from ..diagnostics.excitation import held_still, resting
+from ..diagnostics.excitation import standing_still
 from ..errors import DataError, Error, NotStabilizableError, listed
 from ..findings import Finding
 from ..identification.stage import Identification
@@ -111,8 +111,7 @@ def value(identification: Identification, exact: bool, is_live: bool = False) ->
     flagged, retained = screening.flags.flagged, np.ones(len(some), dtype=bool)
     weights: Floats = np.ones(len(some))
     if settings.weighting == "noise":
-        is_still = resting(settings, some.moments) | held_still(settings, some.moments)
-        weights = noise_weights(holdouts, ~flagged, is_still)
+        weights = noise_weights(holdouts, ~flagged, standing_still(settings, some.moments))
     forecast = None
     if 0 < settings.retain < len(some):
         forecast = _forecast(identification, weights, ~flagged)

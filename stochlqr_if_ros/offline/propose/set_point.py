@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...control.offset_free import offset_free
+from ...control.offset_free import COSTLIER, UNNOTICED, offset_free
 from ...control.synthesis import Synthesis, regulator_for
 from ...control.targets import is_steerable, steerable_states, target_maps
 from ...core.arrays import Floats
@@ -27,7 +27,6 @@ _WEIGHTS = (2.0, 4.0, 8.0, 16.0)
 _SLUGGISH = 1.0  # The loop's time constant, over the time that the robot took to move.
 _RESAMPLES = 12
 _SLOWER = (1, 2, 4, 8)  # Factors by which the estimate of the load is slowed, in turn.
-_NOISE_ALONE = 2.5e-3  # Of the cost of one scale of every state.
 _JITTER = 0.15  # Of a command's variance, that is new at each step. Set-points give far less.
 _SETTLES = 0.98  # Modes within this radius die out in a few hundred steps, so the logs show it.
 _GENTLE = 1.02  # What the estimate may then make of the cost.
@@ -65,7 +64,7 @@ def _is_dither_test(design: Design, stretches: Sequence[Stretch]) -> bool:
     """Whether the logs hold one point under jittering commands, against noise that counts."""
     swing = np.vstack([own.inputs for own in stretches]).var(axis=0)
     jitter = np.mean(np.vstack([np.diff(own.inputs, axis=0) for own in stretches]) ** 2, axis=0) / 2
-    is_noisy = design.cost > _NOISE_ALONE * design.problem.Q.trace()
+    is_noisy = design.cost > UNNOTICED * design.problem.Q.trace()
     return bool(is_noisy and (jitter > _JITTER * swing).all())
 
 
@@ -78,12 +77,10 @@ def _choose_track(
     holds_a_point: bool,
 ) -> None:
     """Track them if some speed of the estimate holds. The model may overrate how fast it can be."""
-    law, period = (
-        offset_free(regulator.model, design.fit, regulator.gain, steered),
-        proposal.settings.period,
-    )
-    if is_gentle := holds_a_point and bool(period):
-        law = offset_free(regulator.model, design.fit, regulator.gain, steered, costlier=_GENTLE)
+    period = proposal.settings.period
+    is_gentle = holds_a_point and bool(period)
+    costlier = _GENTLE if is_gentle else COSTLIER
+    law = offset_free(regulator.model, design.fit, regulator.gain, steered, costlier=costlier)
     for slower in _SLOWER if period else _SLOWER[:1]:
         rate = law.rate / slower
         if _holds_as_often(validation, replace(law, rate=rate).as_gain(), regulator.gain):

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...core.horizon import design_for
 from ...core.problem import Problem
-from ...diagnostics.excitation import held_still, resting
+from ...diagnostics.excitation import standing_still
 from ...errors import DataError, NotStabilizableError
 from ...identification.dataset import Dataset
 from ...identification.grouping import samples_of
@@ -29,8 +29,7 @@ def choose_weighting(
     if "weighting" in proposal.given:
         return
     # A run is also quiet if it stands still, which is no reason for weights.
-    settings, plain = dataset.settings, dataset.moments
-    moving = dataset.samples_by_id(~resting(settings, plain) & ~held_still(settings, plain))
+    moving = dataset.samples_by_id(~standing_still(dataset.settings, dataset.moments))
     if len(every := [own for key, own in moving.items() if key in tame]) < _FEWEST:
         return
     layout, some = problem.layout, every[:: -(-len(every) // _MOST)]
